@@ -1,0 +1,5 @@
+"""Synthetic controls for experimental design."""
+
+from ._panel import Panel
+
+__all__ = ["Panel"]

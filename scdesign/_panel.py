@@ -1,0 +1,138 @@
+"""The data: outcomes by unit and period, with covariates and population weights."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ._labels import by_unit, quote, refuse_repeats, show
+
+
+class Panel:
+    """A complete table of outcomes, with units as rows and periods as columns.
+
+    A panel never changes: its attributes hand out copies.
+
+    Parameters
+    ----------
+    outcomes
+        A DataFrame or array with its columns in time order; dates are put in order for you.
+        An array is labelled 0, 1, 2 and so on.
+    covariates
+        Further predictors, one row for each unit. Labelled rows are matched by label.
+    weights
+        Each unit's share of the population (the paper's f), at any scale. Equal by default.
+
+    Examples
+    --------
+    >>> panel = Panel([[1, 2, 3], [2, 3, 5]], weights=[3, 1])
+    >>> panel
+    Panel of 2 units over 3 periods (0 to 2)
+    >>> panel.weights.tolist()
+    [0.75, 0.25]
+    """
+
+    __slots__ = ("_covariates", "_outcomes", "_weights")
+
+    def __init__(self, outcomes: Any, covariates: Any = None, weights: Any = None) -> None:
+        self._outcomes = _outcome_table(outcomes)
+        units = self._outcomes.index
+        table = pd.DataFrame(index=units)
+        if covariates is not None:
+            table = pd.DataFrame(by_unit(covariates, units, "covariates"))
+            refuse_repeats(table.columns, "covariates", "column")
+        self._covariates = finite(table, "covariates", "column")
+        self._weights = _shares(np.ones(len(units)) if weights is None else weights, units)
+
+    @property
+    def outcomes(self) -> pd.DataFrame:
+        """The outcomes, units by periods."""
+        return self._outcomes.copy()
+
+    @property
+    def covariates(self) -> pd.DataFrame:
+        """The covariates, units by name. It has no columns when there are none."""
+        return self._covariates.copy()
+
+    @property
+    def weights(self) -> pd.Series:
+        """The population weights, which sum to one."""
+        return self._weights.copy()
+
+    @property
+    def units(self) -> pd.Index:
+        """The labels of the units."""
+        return self._outcomes.index.copy()
+
+    @property
+    def periods(self) -> pd.Index:
+        """The labels of the periods, in time order."""
+        return self._outcomes.columns.copy()
+
+    def __repr__(self) -> str:
+        units, periods = self._outcomes.shape
+        span = f"{show(self.periods[0])} to {show(self.periods[-1])}"
+        count = self._covariates.shape[1]
+        extra = f", with {count} covariate{'s' * (count > 1)}" if count else ""
+        return f"Panel of {units} units over {periods} periods ({span}){extra}"
+
+
+def finite(table: pd.DataFrame, argument: str, column_kind: str | None = None) -> pd.DataFrame:
+    """A copy of `table` as floats. The first cell that is no finite number is refused by name."""
+    kinds = {dtype.kind for dtype in table.dtypes}
+    if kinds & set("mMc"):
+        raise ValueError(f"{argument} holds dates or complex numbers. Give real numbers only.")
+    numbers = table if kinds <= set("biuf") else table.apply(pd.to_numeric, errors="coerce")
+    values = np.array(numbers.to_numpy(dtype=float, na_value=np.nan), order="C")
+    bad = ~np.isfinite(values)
+    if bad.any():
+        row, column = np.unravel_index(bad.argmax(), bad.shape)
+        cell = table.iat[row, column]
+        what = "a missing value" if pd.isna(cell) is True else f"the value {quote(cell)}"
+        where = f", {column_kind} {quote(table.columns[column])}" if column_kind else ""
+        more = f" (and {bad.sum() - 1} more like it)" if bad.sum() > 1 else ""
+        raise ValueError(
+            f"{argument} has {what} for unit {quote(table.index[row])}{where}{more}. "
+            "Every entry must be a finite number: correct it, or leave the unit out."
+        )
+    return pd.DataFrame(values, index=table.index.copy(), columns=table.columns.copy(), copy=False)
+
+
+def non_negative(values: Any, units: pd.Index, argument: str) -> np.ndarray:
+    """One finite number, zero or more, for each unit."""
+    table = finite(pd.DataFrame(by_unit(values, units, argument)), argument)
+    if table.shape[1] != 1:
+        raise ValueError(f"{argument} has {table.shape[1]} columns. Give one number for each unit.")
+    numbers = table.to_numpy()[:, 0]
+    if numbers.min() < 0:
+        raise ValueError(
+            f"{argument} is negative ({numbers.min():g}) for unit "
+            f"{quote(units[numbers.argmin()])}. Give zero or more."
+        )
+    return numbers
+
+
+def _outcome_table(outcomes: Any) -> pd.DataFrame:
+    if not isinstance(outcomes, pd.DataFrame):
+        if np.ndim(outcomes) != 2:
+            raise ValueError("outcomes must be a table, with units as rows and periods as columns.")
+        outcomes = pd.DataFrame(outcomes)
+    if len(outcomes) < 2 or outcomes.shape[1] < 1:
+        raise ValueError(
+            f"outcomes has {len(outcomes)} unit(s) and {outcomes.shape[1]} period(s). A panel "
+            "needs at least two units, one to treat and one to compare, and one period."
+        )
+    for labels, kind in ((outcomes.index, "unit"), (outcomes.columns, "period")):
+        if isinstance(labels, pd.MultiIndex) or labels.hasnans:
+            raise ValueError(f"outcomes needs one plain label for every {kind}, and none missing.")
+        refuse_repeats(labels, "outcomes", kind)
+    if isinstance(outcomes.columns, pd.DatetimeIndex | pd.PeriodIndex):
+        outcomes = outcomes.sort_index(axis="columns")
+    return finite(outcomes, "outcomes", "period")
+
+
+def _shares(weights: Any, units: pd.Index) -> pd.Series:
+    numbers = non_negative(weights, units, "weights")
+    if not numbers.any():
+        raise ValueError("weights are all zero. Give at least one unit a positive weight.")
+    return pd.Series(numbers / numbers.sum(), index=units, name="weight")
