@@ -1,0 +1,103 @@
+"""Example panels. The project's `data/README.md` gives the source and terms of each."""
+
+import hashlib
+import os
+import warnings
+from pathlib import Path
+
+import numpy as np
+import platformdirs
+
+from ._files import resource
+from ._panel import Panel
+from ._reading import read_panel
+
+__all__ = ["DataUnavailable", "texas_housing", "walmart"]
+
+_NAME = "Walmart.csv"
+_URL = (
+    "https://raw.githubusercontent.com/jinglongzhao2/SCDesign/"
+    "cb0ba87a11d2f4c423af2a7b296b89cf4d16c87e/3.%20Figure%202-3%2C%20OA1-4%2C%20Table%201/"
+    "Walmart.csv"
+)
+_FILE_SHA256 = "0846b6941217dd938ceba6ae04650ccbbd01f4877a5f88bfa4dbecda54806c8f"
+_VALUES_SHA256 = "6d0f76f3d7c5a8032d6594346e2acd7c53559901d21afa95ac2d81b6d8aedaa6"
+_TIMEOUT_SECONDS = 4
+
+
+class DataUnavailable(FileNotFoundError):
+    """A data set is not on this computer and could not be downloaded."""
+
+
+def texas_housing() -> Panel:
+    """Monthly home sales in 34 Texas cities. It ships with the package.
+
+    Examples
+    --------
+    >>> texas_housing()
+    Panel of 34 units over 139 periods (2004-01-01 to 2015-07-01)
+    """
+    path = resource("data") / "texas_housing.csv"
+    return read_panel(path, unit="city", time="month", outcome="sales")
+
+
+def walmart() -> Panel:
+    """The paper's weekly sales of 45 Walmart stores, February 2010 to October 2012.
+
+    `Walmart.csv` is looked for in the folder that the environment variable `SCDESIGN_DATA` names,
+    then in the project's `data` folder, then in the user's cache. Failing those it is downloaded
+    to the cache from the authors' repository, unless `SCDESIGN_OFFLINE=1`.
+
+    Raises
+    ------
+    DataUnavailable
+        If the file cannot be had.
+    ValueError
+        If the file found does not hold the paper's values.
+    """
+    named = os.environ.get("SCDESIGN_DATA")
+    folders = [*([Path(named).expanduser()] if named else []), resource("data")]
+    found = (folder / _NAME for folder in [*folders, _cache()] if (folder / _NAME).is_file())
+    path = next(found, None) or _download(folders)
+    advice = f"Replace it with the original, from {_URL}"
+    try:
+        with warnings.catch_warnings():
+            # The digest settles every doubt that reading could raise.
+            warnings.simplefilter("ignore", UserWarning)
+            panel = read_panel(
+                path, unit="Store", time="Date", outcome="Weekly_Sales", dayfirst=True
+            )
+    except ValueError as error:
+        raise ValueError(f"{path} is not the paper's Walmart file. {advice}\n{error}") from error
+    if _digest(panel) != _VALUES_SHA256:
+        raise ValueError(f"The stores, weeks or sales in {path} are not the paper's. {advice}")
+    return Panel(panel.outcomes.rename_axis(index="Store", columns="Date"))
+
+
+def _digest(panel: Panel) -> str:
+    """A fingerprint of the labels and values, whatever form the file was saved in."""
+    labels = " ".join(map(str, [*panel.units, *panel.periods]))
+    values = np.ascontiguousarray(panel.outcomes, dtype="<f8")
+    return hashlib.sha256(labels.encode() + values.round(6).tobytes()).hexdigest()
+
+
+def _cache() -> Path:
+    return platformdirs.user_cache_path("scdesign", appauthor=False)
+
+
+def _download(folders: list[Path]) -> Path:
+    reason = "SCDESIGN_OFFLINE forbids the download"
+    if os.environ.get("SCDESIGN_OFFLINE", "") in ("", "0"):
+        import pooch
+
+        fetch = pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)
+        try:
+            return Path(pooch.retrieve(_URL, _FILE_SHA256, _NAME, _cache(), downloader=fetch))
+        except ValueError:
+            reason = "the download gave a different file"
+        except OSError as error:
+            reason = f"the download to {_cache()} failed ({type(error).__name__})"
+    raise DataUnavailable(
+        f"{_NAME} is not in {' or '.join(map(str, folders))}, and {reason}. Get it from {_URL} "
+        f"and put it in {folders[0]}, or in any folder that you name in SCDESIGN_DATA."
+    )
