@@ -16,7 +16,7 @@ from nbclient.exceptions import CellTimeoutError, DeadKernelError
 from nbformat import NotebookNode
 from tqdm import tqdm
 
-from .._files import PACKAGE, write_atomically
+from .._files import PACKAGE
 from . import RunError
 from .runs import checkout
 
@@ -57,7 +57,10 @@ def environment(scratch: Path, store: Path, designs: Path) -> dict[str, str]:
 def execute(
     notebook: NotebookNode, path: Path, variables: dict[str, str], timeout: int, log: Path
 ) -> None:
-    """Fill in the outputs of `notebook`, which came from `path`. A traceback goes to `log`."""
+    """Fill in the outputs of `notebook`, which came from `path`.
+
+    The kernel's own messages go to `log`, and so does the traceback of a failure.
+    """
 
     class Kernel(AsyncKernelManager):
         def __init__(self, **options: Any) -> None:
@@ -65,9 +68,10 @@ def execute(
             super().__init__(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]), **options)
 
         async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
-            await super().start_kernel(env=variables, cwd=str(path.parent), **options)
+            await super().start_kernel(env=variables, cwd=str(path.parent), stderr=file, **options)
 
-    with _progress(len(notebook.cells)) as bar:
+    log.parent.mkdir(parents=True, exist_ok=True)
+    with log.open("wb") as file, _progress(len(notebook.cells)) as bar:
         try:
             executed = papermill.execute_notebook(
                 notebook,
@@ -81,12 +85,12 @@ def execute(
                 on_cell_start=lambda cell, cell_index: bar.reach(cell_index),
             )
         except papermill.PapermillExecutionError as error:
-            write_atomically(log, COLOURS.sub("", "\n".join(error.traceback)))
+            file.write(COLOURS.sub("", "\n".join(error.traceback)).encode())
             problem = f"{error.ename}: {error.evalue}\n\nThe full traceback is in {log}."
         except CellTimeoutError:
             problem = f"The cell ran for more than {timeout} s. Allow it more with --timeout."
         except DeadKernelError:
-            problem = "The kernel died, perhaps for lack of memory."
+            problem = f"The kernel died, perhaps for lack of memory. Its last words are in {log}."
         else:
             for cell, done in zip(notebook.cells, executed.cells, strict=True):
                 if cell.cell_type == "code":
