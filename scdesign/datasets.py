@@ -64,9 +64,7 @@ def walmart() -> Panel:
         with warnings.catch_warnings():
             # The digest settles every doubt that reading could raise.
             warnings.simplefilter("ignore", UserWarning)
-            panel = read_panel(
-                path, unit="Store", time="Date", outcome="Weekly_Sales", dayfirst=True
-            )
+            panel = read_panel(path, unit="Store", time="Date", outcome="Weekly_Sales")
     except ValueError as error:
         raise ValueError(f"{path} is not the paper's Walmart file. {advice}\n{error}") from error
     if _digest(panel) != _VALUES_SHA256:

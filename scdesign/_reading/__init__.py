@@ -1,29 +1,124 @@
-"""From a file to a panel."""
+"""From a file to a panel: `sources` gives cells, `table` gathers them, `assembly` arranges them."""
 
-from typing import Any
+import os
+from collections.abc import Hashable, Iterable
+from functools import partial
 
+import numpy as np
 import pandas as pd
 
+from .._labels import listing
 from .._panel import Panel
+from .asides import data_masks, totals_among
+from .assembly import MISSING, REPEATED, combine, complete, read_units, trait_by_unit, words_among
+from .common import check_size
+from .layout import Layout
+from .numbers import read_numbers
+from .periods import read_periods
+from .sources import open_source
+from .steps import UNEVEN, even_periods
+from .table import Table, gather
+
+__all__ = ["read_panel"]
 
 
 def read_panel(
-    source: Any,
+    source: str | os.PathLike[str] | pd.DataFrame,
     *,
-    unit: str,
-    time: str,
-    outcome: str,
-    covariates: Any = (),
-    weight: str | None = None,
+    unit: Hashable = None,
+    time: Hashable = None,
+    outcome: Hashable = None,
+    covariates: Iterable[Hashable] = (),
+    weight: Hashable = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+    decimal: str | None = None,
     dayfirst: bool | None = None,
+    date_format: str | None = None,
+    missing: str = "error",
+    repeated: str = "error",
+    uneven: str = "error",
 ) -> Panel:
-    """Read a clean long table, with one row for each unit and period."""
-    table = source.copy() if isinstance(source, pd.DataFrame) else pd.read_csv(source)
-    if table[time].dtype.kind not in "iu":
-        table[time] = pd.to_datetime(table[time], dayfirst=bool(dayfirst))
-    traits = table.groupby(unit).first()
-    return Panel(
-        table.pivot(index=unit, columns=time, values=outcome),
-        traits[list(covariates)],
-        None if weight is None else traits[weight],
-    )
+    """Read a panel from a DataFrame or a CSV, TSV, Excel or Parquet file.
+
+    What is ambiguous or incomplete raises a `ValueError` that names the place and the argument
+    that settles it. Whatever is dropped, filled or combined is reported in a warning.
+
+    Parameters
+    ----------
+    source
+        A path or a DataFrame, of at most 5,000 units and 50 million cells (units times periods).
+    unit, time, outcome
+        Column names. Give all three for a long table, `unit` alone for a table with a column for
+        each period, and `time` alone for one with a column for each unit.
+    covariates, weight
+        Columns of further predictors and of population weights, each constant within a unit.
+    encoding
+        Of a text file. By default UTF-8, UTF-16 or UTF-32, else Windows-1252 with a warning.
+    sheet
+        A sheet's name, or its position from 0. By default the one that has the named columns.
+    decimal
+        "." or ",", where the numbers do not show which.
+    dayfirst
+        Whether 01/02/2024 is in February, where the dates do not show it.
+    date_format
+        A `strptime` format, for dates in an unusual spelling.
+    missing
+        For absent rows, empty cells and words among the outcomes: "error", "drop_units",
+        "drop_periods", "fill_zero" or "fill_previous".
+    repeated
+        For several values of one unit and period: "error", "sum", "mean", or "drop" for copies.
+    uneven
+        For uneven time steps: "error", "keep", or "insert" to count absent periods as missing.
+
+    Examples
+    --------
+    >>> sales = pd.DataFrame({"city": ["Waco", "Tyler"], "Jan 2024": [9, 7], "Feb 2024": [8, 6]})
+    >>> read_panel(sales, unit="city")
+    Panel of 2 units over 2 periods (2024-01-01 to 2024-02-01)
+    """
+    _check_choice("decimal", decimal, (None, ".", ","))
+    _check_choice("dayfirst", dayfirst, (None, True, False))
+    _check_choice("missing", missing, MISSING)
+    _check_choice("repeated", repeated, REPEATED)
+    _check_choice("uneven", uneven, UNEVEN)
+    predictors = [covariates] if isinstance(covariates, str) else list(covariates)
+    weights = [] if weight is None or weight in predictors else [weight]
+    layout = Layout(unit, time, outcome, (*predictors, *weights))
+
+    opened = open_source(source, layout, encoding, sheet)
+    table = gather(opened, layout)
+    numbers = partial(read_numbers, decimal=decimal, comma_separated=opened.separator == ",")
+    values, mark = numbers(table.cells, table.where)
+    rows, columns = data_masks(table, values.reshape(len(table.keys), -1))
+    table, values = table.select(rows, columns), values[np.outer(rows, columns).ravel()]
+
+    units, unit_places = read_units(list(table.labels(unit).categories))
+    labels = list(table.labels(time).categories)
+    check_size(len(units), 1)
+    meant = read_periods(labels, partial(_place_of_period, table), dayfirst, date_format)
+    check_size(len(units), meant.nunique())
+    periods = even_periods(meant.unique().sort_values(), len(units), uneven)
+
+    unit_of_cell = table.spread(unit, unit_places)
+    slots = (unit_of_cell * len(periods) + table.spread(time, periods.get_indexer(meant))).ravel()
+    grid = combine(table, slots, values, len(units) * len(periods), repeated)
+    outcomes = pd.DataFrame(grid.reshape(len(units), -1), units.rename(unit), periods.rename(time))
+    outcomes = complete(outcomes[~totals_among(outcomes)], words_among(table, values), missing)
+
+    traits = pd.DataFrame(index=outcomes.index)
+    for name in layout.traits:
+        column, _ = numbers(table.traits[name], table.row, usual=mark)
+        traits[name] = trait_by_unit(table, name, column, units[unit_of_cell[:, 0]], traits.index)
+    return Panel(outcomes, traits[predictors], None if weight is None else traits[weight])
+
+
+def _check_choice(argument: str, value: object, choices: tuple[object, ...]) -> None:
+    if value not in choices:
+        raise ValueError(f"{argument}={value!r} is not a choice. Give one of {listing(choices)}.")
+
+
+def _place_of_period(table: Table, label: int) -> str:
+    if table.layout.time is None:
+        return "a heading, read as a period since only unit= is given"
+    return table.row(int(np.argmax(table.labels(table.layout.time).codes == label)))

@@ -1,0 +1,146 @@
+import hashlib
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from types import SimpleNamespace
+
+import pandas as pd
+import pytest
+
+from scdesign import Panel, datasets
+
+WEEKS = pd.date_range("2010-02-05", periods=4, freq="7D", name="Date")
+STAND_IN = pd.DataFrame(
+    [[1.25, 2, 3, 4], [5, 6, 7, 8.5]], index=pd.Index([1, 2], name="Store"), columns=WEEKS
+)
+
+
+def as_csv(outcomes, **options):
+    table = outcomes.stack().rename("Weekly_Sales").reset_index()[::-1]
+    return table.to_csv(index=False, **{"date_format": "%d-%m-%Y", **options}).encode()
+
+
+@pytest.fixture
+def folders(tmp_path, monkeypatch):
+    """An offline computer whose named, project and cache folders are empty, in that order."""
+    named, project, cache = paths = [tmp_path / name for name in ("named", "project", "cache")]
+    for path in paths:
+        path.mkdir()
+    monkeypatch.setenv("SCDESIGN_DATA", str(named))
+    monkeypatch.setenv("SCDESIGN_OFFLINE", "1")
+    monkeypatch.setattr(datasets, "resource", lambda _: project)
+    monkeypatch.setattr(datasets, "_cache", lambda: cache)
+    return paths
+
+
+@pytest.fixture
+def stand_in(monkeypatch):
+    """A small file in the role of the paper's, so that the tests run without that one."""
+    content = as_csv(STAND_IN)
+    monkeypatch.setattr(datasets, "_VALUES_SHA256", datasets._digest(Panel(STAND_IN)))
+    monkeypatch.setattr(datasets, "_FILE_SHA256", hashlib.sha256(content).hexdigest())
+    return content
+
+
+@pytest.fixture
+def server(folders, stand_in, monkeypatch):
+    state = SimpleNamespace(status=200, body=stand_in, requests=0)
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            state.requests += 1
+            if state.status is None:
+                finished.wait()
+                return
+            self.send_response(state.status)
+            self.end_headers()
+            self.wfile.write(state.body)
+
+    finished = threading.Event()
+    with HTTPServer(("127.0.0.1", 0), Handler) as http:
+        monkeypatch.setattr(datasets, "_URL", f"http://127.0.0.1:{http.server_port}/Walmart.csv")
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        monkeypatch.delenv("SCDESIGN_OFFLINE")
+        threading.Thread(target=http.serve_forever, args=(0.01,), daemon=True).start()
+        yield state
+        finished.set()
+        http.shutdown()
+
+
+def test_texas(texas):
+    assert texas.outcomes.shape == (34, 139)
+    assert isinstance(texas.periods, pd.DatetimeIndex)
+    assert texas.outcomes.loc["Abilene", "2004-02-01"] == 119
+
+
+def test_walmart(walmart):
+    assert list(walmart.units) == list(range(1, 46))
+    assert walmart.units.name == "Store"
+    assert list(walmart.periods) == list(pd.date_range("2010-02-05", periods=143, freq="7D"))
+    assert walmart.covariates.empty
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"lineterminator": "\r\n"},
+        {"date_format": "%m/%d/%y"},
+        {"date_format": "%d.%m.%Y", "sep": ";", "decimal": ","},
+    ],
+)
+def test_walmart_saved_again_passes(walmart, folders, options):
+    (folders[0] / "Walmart.csv").write_bytes(b"\xef\xbb\xbf" + as_csv(walmart.outcomes, **options))
+    pd.testing.assert_frame_equal(datasets.walmart().outcomes, walmart.outcomes)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        as_csv(STAND_IN.replace(1.25, 1.26)),
+        as_csv(STAND_IN.rename({2: 3})),
+        as_csv(STAND_IN.set_axis(WEEKS.shift(1), axis="columns")),
+        b"<html>Sign in</html>",
+    ],
+    ids=["a cent", "a store", "the weeks", "no table"],
+)
+def test_other_values_are_refused_by_file_name(folders, stand_in, content):
+    (path := folders[0] / "Walmart.csv").write_bytes(content)
+    with pytest.raises(ValueError, match="not the paper's") as caught:
+        datasets.walmart()
+    assert str(path) in str(caught.value)
+
+
+@pytest.mark.parametrize("first", range(3))
+def test_the_first_folder_with_the_file_wins(folders, stand_in, first):
+    for folder in folders[first:]:
+        (folder / "Walmart.csv").write_bytes(stand_in if folder == folders[first] else b"wrong")
+    assert datasets.walmart().outcomes.loc[2].tolist() == [5, 6, 7, 8.5]
+
+
+def test_a_download_is_kept_for_next_time(server, monkeypatch):
+    downloaded = datasets.walmart()
+    monkeypatch.setenv("SCDESIGN_OFFLINE", "1")
+    pd.testing.assert_frame_equal(datasets.walmart().outcomes, downloaded.outcomes)
+    assert server.requests == 1
+
+
+def test_offline_says_why_and_what_to_do(server, folders, monkeypatch):
+    monkeypatch.setenv("SCDESIGN_OFFLINE", "1")
+    with pytest.raises(FileNotFoundError, match="SCDESIGN_OFFLINE forbids") as caught:
+        datasets.walmart()
+    assert f"Get it from {datasets._URL} and put it in {folders[0]}" in str(caught.value)
+    assert server.requests == 0
+
+
+@pytest.mark.parametrize(
+    ("status", "reason"), [(404, "HTTPError"), (200, "different file"), (None, "Timeout")]
+)
+def test_a_failed_download_is_tried_once_and_leaves_nothing(
+    server, folders, monkeypatch, status, reason
+):
+    server.status, server.body = status, b"something else"
+    if status is None:
+        monkeypatch.setattr(datasets, "_TIMEOUT_SECONDS", 0.1)
+    with pytest.raises(datasets.DataUnavailable, match=reason):
+        datasets.walmart()
+    assert server.requests <= 1
+    assert not list(folders[-1].iterdir())
