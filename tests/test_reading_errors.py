@@ -101,6 +101,11 @@ def test_a_word_does_not_vanish_in_a_sum(read):
         read(CLEAN + "b,2,n/a\n", repeated="sum")
 
 
+def test_totals_alone_are_no_panel(read):
+    with pytest.warns(UserWarning, match="line 2"), pytest.raises(ValueError, match="only totals"):
+        read(dated("Total"))
+
+
 def test_sources_that_are_no_table(tmp_path):
     with pytest.raises(FileNotFoundError, match=r"absent\.csv"):
         read_panel(tmp_path / "absent.csv", unit="u")

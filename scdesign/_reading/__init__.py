@@ -28,7 +28,7 @@ def read_panel(
     unit: Hashable = None,
     time: Hashable = None,
     outcome: Hashable = None,
-    covariates: Iterable[Hashable] = (),
+    covariates: Iterable[Hashable] | None = (),
     weight: Hashable = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
@@ -82,7 +82,8 @@ def read_panel(
     _check_choice("missing", missing, MISSING)
     _check_choice("repeated", repeated, REPEATED)
     _check_choice("uneven", uneven, UNEVEN)
-    predictors = [covariates] if isinstance(covariates, str) else list(covariates)
+    named = () if covariates is None else covariates
+    predictors = [named] if isinstance(named, str) else list(named)
     weights = [] if weight is None or weight in predictors else [weight]
     layout = Layout(unit, time, outcome, (*predictors, *weights))
 

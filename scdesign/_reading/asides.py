@@ -24,7 +24,10 @@ def data_masks(table: Table, values: np.ndarray) -> tuple[np.ndarray, np.ndarray
             f"No outcome is a number: the first is {as_text(table.cells.iloc[0])!r} "
             f"({table.where(0)}). Check the column names, and decimal= if you set it."
         )
-    return _rows(table, numeric.any(axis=1)), _columns(table, numeric.any(axis=0))
+    rows, columns = _rows(table, numeric.any(axis=1)), _columns(table, numeric.any(axis=0))
+    if not (rows.any() and columns.any()):
+        raise ValueError("The table holds only totals and notes. Check the column names.")
+    return rows, columns
 
 
 def totals_among(outcomes: pd.DataFrame) -> np.ndarray:
