@@ -83,9 +83,11 @@ def _markdown(source: str) -> str:
 
 
 def _formula(latex: str, display: str) -> str:
-    # latex2mathml knows `aligned` only under another name.
+    # latex2mathml lacks `aligned` and \big\|, and would pass a "<" in \text on as markup.
+    known = latex.replace("{aligned}", "{align*}").replace("<", r"\lt ")
+    known = re.sub(r"(\\[bB]igg?[lr]?)\\\|", r"\1‖", known)
     try:
-        return convert(latex.replace("{aligned}", "{align*}"), display=display)
+        return convert(known, display=display)
     except Exception:  # Its errors share no narrower class.
         return f"<code>{html.escape(latex)}</code>"
 
