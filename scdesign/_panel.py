@@ -136,3 +136,12 @@ def _shares(weights: Any, units: pd.Index) -> pd.Series:
     if not numbers.any():
         raise ValueError("weights are all zero. Give at least one unit a positive weight.")
     return pd.Series(numbers / numbers.sum(), index=units, name="weight")
+
+
+def require_panel(panel: Any) -> None:
+    """Raise unless `panel` is a Panel."""
+    if not isinstance(panel, Panel):
+        raise ValueError(
+            f"panel is a {type(panel).__name__}, not a Panel. Use read_panel for a file or a long "
+            "table, or Panel for a table with units as rows."
+        )

@@ -1,0 +1,88 @@
+"""What a design remembers of the data it was made from, and how later data are matched to it."""
+
+import hashlib
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ._checks import warn
+from ._labels import listing
+from ._panel import Panel, require_panel
+from ._plan import Plan
+from .solvers import Solution, spread
+
+SIDES = ["treated", "control", "population"]
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """The fitting and blank periods, in time order, as a design saw them."""
+
+    periods: pd.Index
+    paths: np.ndarray  # the outcomes of the three SIDES
+    spread: np.ndarray  # of each period's outcomes across units
+    outcomes: np.ndarray | None = None  # a saved design leaves these out,
+    saved_fingerprints: dict[str, list[str]] | None = None  # and keeps these in their place
+
+    @classmethod
+    def of(cls, plan: Plan, solution: Solution, periods: pd.Index, values: np.ndarray) -> "History":
+        """The history of a design that has just been found."""
+        return cls(periods, sides(plan, solution) @ values, spread(values), values)
+
+    def fingerprints(self, plan: Plan) -> dict[str, list[str]]:
+        """For the fitting and for the blank periods, a digest of each unit's outcomes."""
+        if self.saved_fingerprints is not None:
+            return self.saved_fingerprints
+        return _fingerprints(plan, pd.DataFrame(self.outcomes, columns=self.periods))
+
+    def match(self, plan: Plan, panel: Panel, needs_fit: bool) -> pd.DataFrame:
+        """A later panel's outcomes in the design's order of units. Revisions get a warning."""
+        require_panel(panel)
+        outcomes = panel.outcomes
+        if pd.api.types.is_numeric_dtype(outcomes.columns) and self.periods.is_monotonic_increasing:
+            outcomes = outcomes.sort_index(axis="columns")
+        needed = self.periods if needs_fit else plan.blank.append(self.periods[-1:]).unique()
+        for wanted, present, kind in (
+            (plan.units, outcomes.index, "unit"),
+            (needed, outcomes.columns, "period"),
+        ):
+            missing = wanted[present.get_indexer(wanted) < 0]
+            if len(missing):
+                raise ValueError(
+                    f"The panel lacks the {kind} {listing(missing)}, which the design was made "
+                    f"with. Its {kind}s are {listing(present)}. Add what is missing, under the "
+                    "same labels."
+                )
+        outcomes = outcomes.iloc[outcomes.index.get_indexer(plan.units)]
+        before, revised = self.fingerprints(plan), np.zeros(len(plan.units), dtype=bool)
+        for part, digests in _fingerprints(plan, outcomes).items():
+            revised |= np.array(digests) != np.array(before[part])
+        if revised.any():
+            warn(
+                f"The history of unit {listing(plan.units[revised])} has been revised since the "
+                "design was made. The weights stay as they were, and the new values are used. "
+                "Check that the revision is intended."
+            )
+        return outcomes
+
+
+def sides(plan: Plan, solution: Solution) -> np.ndarray:
+    """The weights of the three SIDES, as rows."""
+    return np.array([solution.treated, solution.control, plan.weights.to_numpy()])
+
+
+def columns(outcomes: pd.DataFrame, periods: pd.Index) -> np.ndarray:
+    """The outcomes in some periods, as an array."""
+    return outcomes.to_numpy()[:, outcomes.columns.get_indexer(periods)]
+
+
+def _fingerprints(plan: Plan, outcomes: pd.DataFrame) -> dict[str, list[str]]:
+    digests = {}
+    for part, periods in (("fit", plan.fit), ("blank", plan.blank)):
+        if (outcomes.columns.get_indexer(periods) >= 0).all():
+            # Ten digits or so, so that a trip through a spreadsheet is no revision.
+            mantissa, exponent = np.frexp(columns(outcomes, periods))
+            rounded = (np.ldexp(np.round(mantissa * 2**34), exponent - 34) + 0.0).astype("<f8")
+            digests[part] = [hashlib.sha256(row.tobytes()).hexdigest()[:12] for row in rounded]
+    return digests

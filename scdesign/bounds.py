@@ -1,0 +1,99 @@
+"""The paper's bounds on the bias of a synthetic control design, under its linear factor model.
+
+Untreated outcomes are δ_t + θ_t′Z_j + λ_t′μ_j + ε_jt, and treated ones υ_t + γ_t′Z_j + η_t′μ_j +
+ξ_jt, with observed covariates Z and unobserved μ. The bounds need the model's coefficients, so
+they serve to understand and to simulate, and cannot be computed from data.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ._checks import count, number
+
+__all__ = ["average_effect", "effect_on_treated"]
+
+
+def average_effect(
+    *,
+    factors: Any,
+    treated_factors: Any,
+    fit: int,
+    units: int,
+    noise: float,
+    misfit: float = 0.0,
+    slopes: Any = None,
+    treated_slopes: Any = None,
+) -> float:
+    """A bound on the bias for the population's average effect (the paper's Theorem 1).
+
+    Parameters
+    ----------
+    factors, treated_factors
+        λ for all periods, of which the first `fit` are the fitting periods, and η for the
+        experiment periods. Each has a row for each period.
+    units, noise
+        The number of units J, and the sub-Gaussian scale of the shocks: for normal shocks, their
+        standard deviation.
+    misfit
+        The paper's d: a bound on the root mean square distance of each side from the population,
+        over the fitting periods and over the covariates. Zero is a perfect fit.
+    slopes, treated_slopes
+        θ and γ, with a row for each period, if there are covariates.
+
+    Examples
+    --------
+    >>> ones = [[1.0]] * 30
+    >>> round(average_effect(factors=ones, treated_factors=ones, fit=25, units=15, noise=1), 3)
+    1.043
+    """
+    reach = _largest(factors, "factors") + _largest(treated_factors, "treated_factors")
+    leverage = reach * _sensitivity(factors, fit)
+    direct = _total(slopes, "slopes") + _total(treated_slopes, "treated_slopes")
+    approximation = direct + leverage * (1 + _total(slopes, "slopes"))
+    return approximation * number(misfit, "misfit") + leverage * _overfit(fit, units, noise)
+
+
+def effect_on_treated(
+    *, factors: Any, fit: int, units: int, noise: float, misfit: float = 0.0, slopes: Any = None
+) -> float:
+    """A bound on the bias for the effect on the treated (the paper's Online Appendix OA.3).
+
+    The arguments are those of `average_effect`, but `misfit` is the distance between the two sides.
+    """
+    leverage = _largest(factors, "factors") * _sensitivity(factors, fit)
+    approximation = _total(slopes, "slopes") + leverage * (1 + _total(slopes, "slopes"))
+    return approximation * number(misfit, "misfit") + 2 * leverage * _overfit(fit, units, noise)
+
+
+def _sensitivity(factors: Any, fit: int) -> float:
+    """λ̄ F / ζ: how far a gap in the fitting outcomes can move the unobserved covariates."""
+    table = np.asarray(factors, dtype=float)
+    if count(fit, "fit") > len(table):
+        raise ValueError(f"fit is {fit}, but factors has {len(table)} rows. Give all periods.")
+    if np.linalg.matrix_rank(table[:fit]) < table.shape[1]:
+        raise ValueError(
+            f"The {table.shape[1]} factors are collinear over the {fit} fitting periods, so no "
+            "bound exists. Use more fitting periods or fewer factors."
+        )
+    smallest = np.linalg.svd(table[:fit], compute_uv=False)[-1] ** 2 / fit
+    return float(_largest(table, "factors") * table.shape[1] / smallest)
+
+
+def _overfit(fit: int, units: int, noise: float) -> float:
+    return number(noise, "noise") * math.sqrt(2 * math.log(2 * count(units, "units", 2)) / fit)
+
+
+def _largest(coefficients: Any, argument: str) -> float:
+    table = np.asarray(coefficients, dtype=float)
+    if table.ndim != 2 or not np.isfinite(table).all():
+        raise ValueError(
+            f"{argument} must be a table of finite numbers, with a row for each period."
+        )
+    return float(np.abs(table).max(initial=0))
+
+
+def _total(slopes: Any, argument: str) -> float:
+    """θ̄ R: the most that the covariates can add to an outcome, for each unit of misfit."""
+    return 0.0 if slopes is None else _largest(slopes, argument) * np.shape(slopes)[1]

@@ -1,0 +1,58 @@
+"""How kernels are compiled, and where the machine code is kept."""
+
+import contextlib
+import hashlib
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _cache_folder() -> Path:
+    # numba notices an edit only in a kernel's own file, but kernels call across files, so the
+    # folder is named after them all. It lies outside the package, which may be read-only.
+    digest = hashlib.sha256(f"{sys.version}{numba.__version__}{__file__}".encode())
+    for source in sorted(Path(__file__).parent.glob("*.py")):
+        digest.update(source.read_bytes())
+    base = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("scdesign")
+    return Path(base) / f"kernels-{digest.hexdigest()[:16]}"
+
+
+CACHE = _cache_folder()
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    compiled = numba.njit(
+        nogil=True,
+        error_model="numpy",
+        fastmath={"reassoc", "contract", "nsz", "arcp"},  # everything but "no infinities"
+        no_cfunc_wrapper=True,
+        **options,
+    )(function)
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return function
+    settings: Any = numba.config
+    theirs, settings.CACHE_DIR = settings.CACHE_DIR, str(CACHE)
+    with contextlib.suppress(RuntimeError):  # nowhere to write: compile in every process
+        compiled.enable_caching()
+    settings.CACHE_DIR = theirs
+    return cast(Function, compiled)
+
+
+def entry(function: Function) -> Function:
+    """Compile a function that Python calls. It releases the interpreter lock while it runs."""
+    return _compile(function, _nrt=True)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that only compiled code calls, and that allocates nothing.
+
+    That spares counting references to its arrays, which would cost more than a small solve.
+    """
+    return _compile(function, _nrt=False, no_cpython_wrapper=True)

@@ -1,0 +1,94 @@
+"""From a problem to its solution: the way in for `find_design` and for the Monte Carlo alike."""
+
+import functools
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from . import compiler
+from .clusters import Clusters
+from .feasibility import admissible_set
+from .meter import SECOND, STOP, new_meter, supervise
+from .problem import EACH_UNIT, Problem, Rules, Solution, Terms, objective_value
+from .search import search
+
+SOLVERS = ("auto", "exchange", "cvxpy")
+
+
+def solve(
+    problem: Problem, time_limit: float = np.inf, solver: str = "auto", elapsed: float = 0.0
+) -> Solution | None:
+    """The best design within `time_limit` seconds, of which `elapsed` are gone already.
+
+    None means that the rules admit no design. Without a time limit, the search runs in the
+    calling thread, with no progress bar, until it has a proof.
+    """
+    # Stop a little early: winding down and reading off the answer take time too.
+    deadline = time.monotonic() + 0.95 * time_limit - elapsed - 2e-8 * problem.predictors.size
+    start = admissible_set(problem.rules)
+    if start is None:
+        return None
+    if solver == "cvxpy":
+        from .program import solve_program
+
+        found = solve_program(problem, start, deadline)
+    else:
+        meter = new_meter()
+        task = functools.partial(_search, problem, start, meter, time_limit, solver == "auto")
+        found = task() if time_limit == np.inf else supervise(task, meter, deadline)
+    if problem.terms.symmetric:
+        found = orient(found, problem.rules)
+    value = objective_value(problem, found)
+    bound = value if found.optimal else float(np.clip(found.bound, 0.0, value))
+    return replace(found, value=value, bound=bound)
+
+
+def orient(solution: Solution, rules: Rules) -> Solution:
+    """Treat the smaller side of each cluster, or on a tie the side with the first unit."""
+    for members in rules.members():
+        ours, theirs = (np.flatnonzero(x[members]) for x in (solution.treated, solution.control))
+        if (len(theirs), theirs[0]) < (len(ours), ours[0]):
+            w, v = solution.treated.copy(), solution.control.copy()
+            w[members], v[members] = v[members], w[members]
+            floored = w[w > 0].min() >= rules.floor
+            if floored and rules.admits(w > 0) and rules.donors(w > 0)[v > 0].all():
+                solution = replace(solution, treated=w, control=v)
+    return solution
+
+
+def _search(
+    problem: Problem, start: np.ndarray, meter: np.ndarray, time_limit: float, prove: bool
+) -> Solution:
+    rules, effort = problem.rules, time_limit * SECOND
+    grams = [_gram(problem.predictors[members], meter) for members in rules.members()]
+    whole = not meter[STOP]
+    if len(grams) == 1:
+        found = search(grams[0], problem.terms, rules, start, meter, effort, prove)
+    else:
+        found = Clusters(grams, problem.terms, meter, effort, prove).solve(rules, start)
+    return found if whole else replace(found, bound=0.0, optimal=False)
+
+
+def _gram(predictors: np.ndarray, meter: np.ndarray) -> np.ndarray:
+    """AA′, in slices, so that the time limit can interrupt even this on a huge panel."""
+    gram = np.zeros((len(predictors), len(predictors)))
+    for first in range(0, predictors.shape[1], 500):
+        part = predictors[:, first : first + 500]
+        gram += part @ part.T
+        if meter[STOP]:
+            break
+    return gram
+
+
+def is_compiled() -> bool:
+    """Whether the kernels are on disk already, so that `warm_up` will be quick."""
+    return any(compiler.CACHE.glob("*/sweep._walk-*.nbc"))
+
+
+@functools.cache
+def warm_up() -> None:
+    """Compile every kernel, or load it from disk, by solving two toy problems."""
+    points = np.cos(np.arange(35.0) ** 2).reshape(7, 5)
+    for most in (6, 2):
+        solve(Problem(points, Terms(EACH_UNIT), Rules.plain(7, most)))

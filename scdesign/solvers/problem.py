@@ -1,0 +1,143 @@
+"""What the solvers are asked, and what they answer, as plain arrays."""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+POPULATION, TREATED, EACH_UNIT = range(3)
+SLACK = 1 + 1e-12  # a sum of costs or floors may pass its limit by a rounding error
+
+
+class Terms(NamedTuple):
+    """An objective: what the controls aim at, the weight of their term, and the penalties."""
+
+    aim: int = POPULATION
+    strength: float = 1.0
+    lambda1: float = 0.0
+    lambda2: float = 0.0
+    ridge: float = 0.0
+
+    @property
+    def symmetric(self) -> bool:
+        """Whether swapping the two sides leaves the value unchanged."""
+        return self.aim == POPULATION and self.lambda1 == self.lambda2
+
+    @property
+    def convex(self) -> bool:
+        """Whether the objective is convex in both sides' weights together."""
+        return self.aim != TREATED or self.strength * self.lambda2 * (1 + self.lambda2) <= SLACK
+
+
+@dataclass(frozen=True)
+class Rules:
+    """The constraints. Units are positions, and `floor` bounds weights as they are reported."""
+
+    can_treat: np.ndarray
+    can_control: np.ndarray
+    must_treat: np.ndarray
+    costs: np.ndarray
+    cluster: np.ndarray
+    shares: np.ndarray
+    neighbors: np.ndarray  # a row for each ordered pair
+    most: int
+    least: int = 1
+    budget: float = np.inf
+    floor: float = 0.0
+
+    @classmethod
+    def plain(cls, units: int, most: int | None = None) -> "Rules":
+        """One cluster, and no constraint but an optional cap."""
+        anyone, nobody = np.ones(units, dtype=bool), np.zeros(units, dtype=bool)
+        cluster, pairs = np.zeros(units, dtype=np.int64), np.empty((0, 2), dtype=np.int64)
+        cap = units - 1 if most is None else most
+        return cls(anyone, anyone, nobody, np.zeros(units), cluster, np.ones(1), pairs, cap)
+
+    def members(self) -> list[np.ndarray]:
+        """The units of each cluster."""
+        return [np.flatnonzero(self.cluster == k) for k in range(len(self.shares))]
+
+    def count(self, chosen: np.ndarray) -> np.ndarray:
+        """How many of the chosen units each cluster has."""
+        return np.bincount(self.cluster[chosen], minlength=len(self.shares))
+
+    def donors(self, treated: np.ndarray) -> np.ndarray:
+        """Which units may carry control weight beside these treated ones."""
+        allowed = self.can_control & ~treated
+        allowed[self.neighbors[treated[self.neighbors[:, 0]], 1]] = False
+        return allowed
+
+    def admits(self, treated: np.ndarray) -> bool:
+        """Whether some design treats exactly these units."""
+        counts = self.count(treated)
+        return bool(
+            self.least <= counts.sum() <= self.most
+            and self.costs[treated].sum() <= self.budget * SLACK
+            and self.can_treat[treated].all()
+            and treated[self.must_treat].all()
+            and counts.all()
+            and (counts * self.floor <= self.shares * SLACK).all()
+            and self.count(self.donors(treated)).all()
+        )
+
+    def within(self, k: int) -> "Rules":
+        """The rules of cluster `k` as a problem of its own, with no ties to the others."""
+        inside = self.cluster == k
+        position = np.cumsum(inside) - 1
+        return replace(
+            Rules.plain(int(inside.sum())),
+            can_treat=self.can_treat[inside],
+            can_control=self.can_control[inside],
+            must_treat=self.must_treat[inside],
+            costs=self.costs[inside],
+            neighbors=position[self.neighbors[inside[self.neighbors].all(axis=1)]],
+            floor=self.floor / self.shares[k],
+        )
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A design problem. Each unit's predictors are measured from its cluster's mean."""
+
+    predictors: np.ndarray
+    terms: Terms
+    rules: Rules
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Weights that sum to one on each side, their objective, and a bound on the optimum."""
+
+    treated: np.ndarray
+    control: np.ndarray
+    value: float
+    bound: float = 0.0
+    optimal: bool = False
+    unit_controls: dict[int, np.ndarray] = field(default_factory=dict)
+
+
+def objective_value(problem: Problem, solution: Solution) -> float:
+    """The objective from its definition, which keeps digits that a Gram matrix loses."""
+    aim, strength, lambda1, lambda2, ridge = problem.terms
+
+    def misfit(target: np.ndarray | float, weights: np.ndarray, penalty: float) -> float:
+        used = np.flatnonzero(weights)
+        offsets = problem.predictors[used] - target
+        gap = weights[used] @ offsets
+        return gap @ gap + penalty * weights[used] @ np.einsum("jp,jp->j", offsets, offsets)
+
+    total = 0.0
+    for k, share in enumerate(problem.rules.shares):
+        scale = (problem.rules.cluster == k) / share
+        w, v = solution.treated * scale, solution.control * scale
+        value = misfit(0.0, w, lambda1) + ridge * w @ w
+        if aim == EACH_UNIT:
+            for j in np.flatnonzero(w):
+                own = solution.unit_controls[j]
+                fit = misfit(problem.predictors[j], own, lambda2) + ridge * own @ own
+                value += strength * w[j] * fit
+        else:
+            target = w @ problem.predictors if aim == TREATED else 0.0
+            value += strength * misfit(target, v, lambda2) + ridge * v @ v
+        total += share * value
+    return float(total)
