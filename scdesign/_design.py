@@ -220,7 +220,7 @@ class Design(Summarized):
         return _power.power(self, lengths, effects, target, test_options, panel)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the design as JSON, for `load_design`. No unit's own outcomes are listed in it."""
+        """Write the design as JSON, for `load_design`. It holds summaries of the outcomes only."""
         _storage.write(path, self._plan, self._solution, self._history, self._search)
 
     def _positive(self, weights: np.ndarray, name: str) -> pd.Series:

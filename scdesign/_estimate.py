@@ -58,13 +58,15 @@ class Estimate(Summarized):
         Of the hypothesis that the treatment did nothing.
     totals
         The `average`, `cumulative` and `percent` effect. With the placebo test they are net of the
-        mean blank gap, and have an interval that excludes zero exactly when `p_value` ≤ alpha.
+        gap that the history predicts, and their interval excludes zero exactly when `p_value` ≤
+        alpha. The percentage is of the treated side's outcome without the effect.
     gaps, blank_gaps
         The gap in every period, and in the blank periods alone.
     unit_effects
         In a unit-level design, a column of effects for each treated unit. Else None.
-    placebo_gaps
-        With the placebo test, a column of gaps for each placebo design. Else None.
+    placebos
+        With the placebo test, each period's gap less what the history predicts, in blank standard
+        deviations: a column for the "design" and one for each placebo. Else None.
     """
 
     effects: pd.DataFrame
@@ -73,7 +75,7 @@ class Estimate(Summarized):
     gaps: pd.Series
     blank_gaps: pd.Series
     unit_effects: pd.DataFrame | None
-    placebo_gaps: pd.DataFrame | None
+    placebos: pd.DataFrame | None
     _test: Test
     _method: str
     _notes: tuple[str, ...]
@@ -92,8 +94,9 @@ class Estimate(Summarized):
             "experiment periods": span(self.effects.index),
         }
         overall = "Overall effect"
-        if self.placebo_gaps is not None:
-            overall += f", net of the mean blank gap of {figure(self.blank_gaps.mean())}"
+        if self.placebos is not None:
+            usual = self.effects["estimate"].mean() - self.totals["estimate"]["average"]
+            overall += f", net of the gap of {figure(usual)} that the history predicts"
             overall += f", with {level} intervals"
         tables = {
             overall: self.totals.dropna(axis="columns", how="all"),
@@ -104,18 +107,17 @@ class Estimate(Summarized):
         return Summary.of("Estimate", facts, tables, self._notes)
 
     def plot(self, ax: Axes | None = None, *, kind: str = "gaps") -> Axes:
-        """Draw the "gaps" with their intervals and any placebos, or both sides' "paths"."""
+        """Draw the "gaps" with their intervals, both sides' "paths", or the "placebos"."""
         from . import _plots
 
-        choice(kind, "kind", ("gaps", "paths"))
+        choice(kind, "kind", ("gaps", "paths", "placebos"))
         if kind == "paths":
             return _plots.paths(ax, self._paths, self._stages, self._outcomes)
-        placebos = self.placebo_gaps
-        if placebos is not None:  # as the test sees them: on the real design's level and scale
-            blank = placebos.loc[self.blank_gaps.index]
-            placebos = (placebos - blank.mean()) / blank.std()
-            placebos = self.blank_gaps.mean() + self.blank_gaps.std() * placebos
-        return _plots.gaps(ax, self.gaps, self._stages, self.effects, self._test.alpha, placebos)
+        if kind == "gaps":
+            return _plots.gaps(ax, self.gaps, self._stages, self.effects, self._test.alpha)
+        if self.placebos is None:
+            raise ValueError("There are no placebos to draw. Estimate with test='placebo'.")
+        return _plots.placebos(ax, self.placebos, self._stages)
 
 
 def estimate(
@@ -134,16 +136,14 @@ def estimate(
     values = _corrected(design, outcomes, ridge) if correct else raw
     gaps = contrast(solution.treated - solution.control, values, raw)
 
-    placebo_gaps, average, interval = None, gaps[during].mean(), (np.nan, np.nan)
+    placebos, average, interval = None, gaps[during].mean(), [np.nan, np.nan]
     if test.name == "placebo":
-        problem = plan.problem(columns(outcomes, plan.fit))
-        others = contrast(_placebo.contrasts(problem, solution), values, raw)
-        placebo_gaps = pd.DataFrame(others.T, periods)
-        p_value, average, interval = _placebo.test(gaps, others, blank, during, test)
-        method, doubts = (
-            f"placebo, against {len(others)} placebo designs",
-            _placebo.doubts(len(others), test.alpha),
-        )
+        rivals = _placebo.compare(plan, solution, raw, values, periods.get_indexer(plan.fit), blank)
+        p_value, average, *interval = rivals.test(during, test.alpha, test.alternative)
+        scores = pd.DataFrame((rivals.surprises / rivals.scales[:, None]).T, periods)
+        placebos = scores.rename(columns={0: "design"})
+        method = f"placebo, against {rivals.count} placebo designs"
+        doubts = _placebo.doubts(rivals.count, test.alpha)
     else:
         p_value, method, doubts = _permute(gaps[blank], gaps[during], test)
     for doubt in doubts:
@@ -163,7 +163,7 @@ def estimate(
         gaps=pd.Series(gaps, periods, name="gap"),
         blank_gaps=pd.Series(gaps[blank], periods[blank], name="gap"),
         unit_effects=unit_effects if own else None,
-        placebo_gaps=placebo_gaps,
+        placebos=placebos,
         _test=test,
         _method=f"{test.alternative} {method}" + ", on bias-corrected gaps" * bool(correct),
         _notes=(*doubts, *_caveats(len(blank), test)),
@@ -211,15 +211,9 @@ def _permute(blank: np.ndarray, during: np.ndarray, test: Test) -> tuple[float, 
         method = f"permutation, exact over {sets:,} sets of periods"
     doubts = []
     if sets < 1 / test.alpha:
-        doubts.append(
-            f"With so few periods the p-value cannot fall below 1/{sets}, so the test cannot "
-            f"reject at alpha={test.alpha:g}. Use more blank or experiment periods."
-        )
+        doubts.append(_permutation.TOO_FEW.format(sets, test.alpha))
     if signs := _permutation.dependence(blank):
-        doubts.append(
-            f"The blank gaps show {signs}. The permutation test and the intervals assume that "
-            "periods are exchangeable, so they may raise false alarms. Consider test='placebo'."
-        )
+        doubts.append(_permutation.DEPENDENCE.format(signs))
     return _permutation.p_value(score, len(during), test.draws, test.seed), method, doubts
 
 

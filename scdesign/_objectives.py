@@ -29,7 +29,8 @@ class Objective:
 
     def __repr__(self) -> str:
         values = {
-            f.name: getattr(self, f.name) for f in sorted(fields(self), key=lambda f: f.kw_only)
+            f.name: getattr(self, f.name)
+            for f in sorted(fields(self), key=lambda f: bool(f.kw_only))
         }
         shown = ", ".join(f"{name}={value:g}" for name, value in values.items() if value)
         return f"{type(self).__name__}({shown})"

@@ -1,5 +1,6 @@
 """The paper's inference: a permutation test and conformal intervals, from the blank periods."""
 
+import itertools
 import math
 
 import numpy as np
@@ -7,6 +8,14 @@ from scipy.special import stdtr
 
 MOST_SUMS = 2**22  # in either half of an exact count: enough for any 44 periods
 TIE = 1e-12
+DEPENDENCE = (
+    "The blank gaps show {}. The permutation test and the conformal intervals assume that periods "
+    "are exchangeable, so they may raise false alarms. Consider test='placebo'."
+)
+TOO_FEW = (
+    "With so few periods the p-value cannot fall below 1/{}, so the test cannot reject at "
+    "alpha={:g}. Use more blank or experiment periods."
+)
 
 
 def scores(gaps: np.ndarray, alternative: str = "two-sided", norm: float = 1) -> np.ndarray:
@@ -20,16 +29,18 @@ def sign(alternative: str) -> int:
     return -1 if alternative == "less" else 1
 
 
-def countable(periods: int, length: int) -> bool:
+def countable(periods: int, length: int, most_sums: int = MOST_SUMS) -> bool:
     """Whether all the sets of `length` periods can be counted."""
     half, deepest = (periods + 1) // 2, min(length, periods - length)
-    return deepest <= 22 and sum(math.comb(half, size) for size in range(deepest + 1)) <= MOST_SUMS
+    return deepest <= 22 and sum(math.comb(half, size) for size in range(deepest + 1)) <= most_sums
 
 
-def p_value(score: np.ndarray, length: int, draws: int = 100_000, seed: int = 0) -> float:
+def p_value(
+    score: np.ndarray, length: int, draws: int = 100_000, seed: int = 0, most_sums: int = MOST_SUMS
+) -> float:
     """The share of sets of `length` periods whose scores sum to at least the last `length` do."""
     threshold = score[-length:].sum() * (1 - TIE)
-    if countable(len(score), length):
+    if countable(len(score), length, most_sums):
         return count_subsets(score, length, threshold) / math.comb(len(score), length)
     random, hits, batch = np.random.default_rng(seed), 0, 1 + 2**21 // len(score)
     for done in range(0, draws, batch):
@@ -57,6 +68,20 @@ def _subset_sums(score: np.ndarray, largest: int) -> list[np.ndarray]:
         for size in range(largest, 0, -1):
             sums[size] = np.concatenate([sums[size], sums[size - 1] + value])
     return [np.sort(part) for part in sums]
+
+
+def subsets(periods: int, length: int, most: int, random: np.random.Generator) -> np.ndarray:
+    """Sets of `length` periods as rows of 0 and 1, the experiment first: all, or a sample."""
+    table = np.zeros((min(most, math.comb(periods, length)), periods))
+    table[:, -length:] = 1
+    if len(table) == most:
+        table[1:] = random.permuted(table[1:], axis=1)
+        return table
+    for row, chosen in zip(
+        table, itertools.combinations(range(periods)[::-1], length), strict=True
+    ):
+        row[:] = np.isin(np.arange(periods), chosen)
+    return table
 
 
 def conformal_rank(blanks: int, alpha: float) -> int:

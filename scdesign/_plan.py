@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ._checks import count, number
-from ._constraints import Constraints, constrain
+from ._constraints import Constraints, Infeasible, constrain
 from ._labels import by_unit, listing, locate, quote
 from ._objectives import Objective
 from .solvers import Problem, Rules, centre, standardize
@@ -52,7 +52,7 @@ class Plan:
             shares = np.bincount(cluster, self.weights.to_numpy())
             poor = (np.bincount(cluster) < 2) | (shares == 0)
             if poor.any():
-                raise ValueError(
+                raise Infeasible(
                     f"clusters gives cluster {listing(names[poor])} a single unit, or no "
                     "population weight. Merge it with another cluster."
                 )

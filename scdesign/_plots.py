@@ -27,11 +27,13 @@ def paths(
         shown = units[:: 1 + len(units) // 200]
         ax.plot(x, shown.T, color=FAINT, linewidth=0.5)[0].set_label("single units")
         # A few giant units must not flatten the two lines that matter.
-        low, high = np.quantile(shown, [0.05, 0.95])
-        margin = max(high, both.max()) - min(low, both.min())
-        top, bottom = both.max() + 3 * np.ptp(both), both.min() - 3 * np.ptp(both)
-        if margin > 0 and np.ptp(shown) > 2 * margin and top > bottom:
-            ax.set_ylim(max(bottom, ax.get_ylim()[0] / 10 + 0.9 * shown.min()), top)
+        reach = 3 * np.ptp(both)
+        if np.ptp(shown) > 3 * reach > 0:
+            bottom, top = (
+                max(shown.min(), both.min() - reach),
+                min(shown.max(), both.max() + reach / 2),
+            )
+            ax.set_ylim(bottom - 0.02 * (top - bottom), top)
     ax.plot(x, both[:, 0], color=TREATED, linewidth=1.8, label="synthetic treated")
     ax.plot(x, both[:, 1], color=CONTROL, linewidth=1.5, linestyle="--", label="synthetic control")
     return _finish(ax, "outcome")
@@ -43,16 +45,11 @@ def gaps(
     stages: dict[str, pd.Index],
     effects: pd.DataFrame | None = None,
     alpha: float = 0.05,
-    placebos: pd.DataFrame | None = None,
 ) -> Axes:
-    """The gap between the two sides, with the experiment's intervals or its placebos."""
+    """The gap between the two sides, with the experiment's intervals."""
     ax, x = _timeline(ax, gap.index, stages)
     ax.axhline(0, color=INK, linewidth=0.6)
-    if placebos is not None and placebos.shape[1]:
-        held = ~gap.index.isin(stages["fitting"])
-        lines = ax.plot(x[held], placebos.to_numpy()[held], color=FAINT, linewidth=0.6)
-        lines[0].set_label("placebo designs, rescaled")
-    elif effects is not None:
+    if effects is not None:
         during, label = x[-len(effects) :], f"{100 * (1 - alpha):g}% interval"
         band = ax.fill_between if len(effects) > 1 else ax.vlines
         band(during, effects["lower"], effects["upper"], color=TREATED, alpha=0.3, label=label)
@@ -60,12 +57,21 @@ def gaps(
     return _finish(ax, "gap")
 
 
+def placebos(ax: Axes | None, scores: pd.DataFrame, stages: dict[str, pd.Index]) -> Axes:
+    """The real design's standardised gap among its placebos', outside the fitting periods."""
+    scores = scores[~scores.index.isin(stages["fitting"])]
+    ax, x = _timeline(ax, scores.index, stages)
+    for line in ax.plot(x, scores.to_numpy()[:, 1:], color=FAINT, linewidth=0.6)[:1]:
+        line.set_label("placebo designs")
+    ax.axhline(0, color=INK, linewidth=0.6)
+    ax.plot(x, scores["design"].to_numpy(), color=TREATED, linewidth=2, label="real design")
+    return _finish(ax, "unexpected gap, in blank standard deviations")
+
+
 def weights(ax: Axes | None, treated: pd.Series, control: pd.Series, most: int = 15) -> Axes:
     """The largest weights on each side, as bars."""
-    ax, names = (
-        _axes(ax, height=1.4 + 0.22 * (min(len(treated), most) + min(len(control), most))),
-        [],
-    )
+    bars = min(len(treated), most) + min(len(control), most)
+    ax, names = _axes(ax, height=1.4 + 0.22 * bars), list[str]()
     for side, color, hatch in ((treated, TREATED, ""), (control, CONTROL, "//")):
         shown = side.sort_values(ascending=False, kind="stable").head(most)
         label = f"{side.name}" + f" (largest {most} of {len(side)})" * (len(side) > most)

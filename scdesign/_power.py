@@ -1,1 +1,204 @@
-class Power: ...
+"""Planning: the chance of detecting an effect, from the history alone.
+
+The gaps are modelled as noise plus a persistent part, fitted to the blank periods. Futures drawn
+from that model, with an effect added, then go through the test.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from . import _permutation, _placebo
+from ._checks import count, number, warn
+from ._estimate import Test, percent
+from ._history import columns
+from ._panel import Panel
+from ._text import Summarized, Summary
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from ._design import Design
+
+FUTURES = 1000
+PowerAt = Callable[[float], float]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Power(Summarized):
+    """The result of `Design.power`.
+
+    Attributes
+    ----------
+    detectable
+        By length of experiment, the smallest constant `effect` that reaches the target power, the
+        same in `percent` of the treated side's mean blank outcome, and the `false alarms` to expect
+        with no effect. The effect is infinite where the test cannot reject.
+    curve
+        The power, with a row for each effect and a column for each length.
+    """
+
+    detectable: pd.DataFrame
+    curve: pd.DataFrame
+    _test: Test
+    _target: float
+
+    def summary(self) -> Summary:
+        """The smallest detectable effects."""
+        facts = {
+            "test": f"{self._test.alternative} {self._test.name}, at {100 * self._test.alpha:g}%",
+            "target power": f"{100 * self._target:g}%",
+        }
+        caption = "Smallest detectable effect, by number of experiment periods"
+        return Summary.of("Power", facts, {caption: self.detectable})
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the power curves."""
+        from . import _plots
+
+        return _plots.power(ax, self.curve, self._target)
+
+
+def power(
+    design: Design, lengths: Any, effects: Any, target: float, test: Test, panel: Panel | None
+) -> Power:
+    """The work of `Design.power`."""
+    number(target, "target", zero=False, below=1)
+    blank = design._paths().loc[design.blank_periods]
+    gaps = (blank["treated"] - blank["control"]).to_numpy()
+    if len(gaps) < 3:
+        raise ValueError(
+            f"Power is judged from the blank gaps, and there are {len(gaps)}. Design with at "
+            "least 3 blank periods, and better 20."
+        )
+    if lengths is None:
+        lengths = [n for n in (1, 2, 4, 8, 16, 32, 64) if n <= len(gaps)]
+    given = lengths if isinstance(lengths, Iterable) else [lengths]
+    lengths = sorted({count(length, "lengths") for length in given})
+    if not lengths:
+        raise ValueError("lengths is empty. Give at least one number of experiment periods.")
+
+    if test.name == "placebo":
+        comparison, held = _comparison(design, panel)
+        curves = [_placebo_power(comparison, held, length, test) for length in lengths]
+    else:
+        if signs := _permutation.dependence(gaps):
+            warn(_permutation.DEPENDENCE.format(signs))
+        curves = [_permutation_power(gaps, bool(signs), length, test) for length in lengths]
+
+    step = _permutation.sign(test.alternative) * (np.sqrt(np.mean(gaps**2)) or 1e-12)
+    smallest = np.array([_smallest(curve, step, target) for curve in curves])
+    if effects is None:
+        largest = max(smallest[np.isfinite(smallest)], key=abs, default=0.0) or 4 * step
+        effects = np.linspace(0, 1.5 * largest, 31)
+    effects = np.atleast_1d(np.asarray(effects, dtype=float))
+    if not np.isfinite(effects).all():
+        raise ValueError("effects holds a missing or infinite value. Give finite numbers.")
+    index = pd.Index(lengths, name="periods")
+    detectable = {
+        "effect": smallest,
+        "percent": percent(smallest, blank["treated"].mean()),
+        "false alarms": [curve(0.0) for curve in curves],
+    }
+    table = [[curve(effect) for curve in curves] for effect in effects]
+    curve = pd.DataFrame(table, pd.Index(effects, name="effect"), index)
+    return Power(pd.DataFrame(detectable, index), curve, test, target)
+
+
+def _comparison(design: Design, panel: Panel | None) -> tuple[_placebo.Comparison, np.ndarray]:
+    plan, history = design._plan, design._history
+    outcomes = history.outcomes
+    if panel is not None:
+        outcomes = columns(history.match(plan, panel, needs_fit=True), history.periods)
+    if outcomes is None:
+        raise ValueError(
+            "A saved design holds no unit's outcomes, which the placebos need. Pass panel=."
+        )
+    fit, blank = history.periods.get_indexer(plan.fit), history.periods.get_indexer(plan.blank)
+    return _placebo.compare(plan, design._solution, outcomes, outcomes, fit, blank), blank
+
+
+def _placebo_power(
+    comparison: _placebo.Comparison, blank: np.ndarray, length: int, test: Test
+) -> PowerAt:
+    for doubt in _placebo.doubts(comparison.count, test.alpha):
+        warn(doubt)
+    random = np.random.default_rng(test.seed)
+    standardized = comparison.surprises[:, blank] / comparison.scales[:, None]
+    past, future = _simulate(standardized, length, 20 * FUTURES, random)
+    null = (future.mean(axis=1) - _placebo.recent_level(past)) / past.std(axis=1, ddof=1)
+    statistics = random.choice(null, (4 * FUTURES, comparison.count + 1))
+    ranks = _placebo.rejecting_ranks(comparison.count, test.alpha)
+
+    def power_at(effect: float) -> float:
+        shifted = statistics + effect * comparison.exposure / comparison.scales
+        two_sided = test.alternative == "two-sided"
+        sizes = np.abs(shifted) if two_sided else _permutation.sign(test.alternative) * shifted
+        return float(np.mean((sizes >= sizes[:, :1]).sum(axis=1) <= ranks))
+
+    return power_at
+
+
+def _permutation_power(gaps: np.ndarray, persistent: bool, length: int, test: Test) -> PowerAt:
+    random, periods = np.random.default_rng(test.seed), len(gaps) + length
+    past, future = _simulate(
+        gaps[None] if persistent else np.empty((0, len(gaps))), length, FUTURES, random
+    )
+    # Each future is put on the real blank gaps' level and scale, by way of its own simulated past.
+    future = (future - past.mean(axis=1, keepdims=True)) / past.std(axis=1, keepdims=True)
+    future = gaps.mean() + gaps.std() * future
+    subsets = _permutation.subsets(periods, length, 2000, random)
+    if math.comb(periods, length) < 1 / test.alpha:
+        warn(_permutation.TOO_FEW.format(math.comb(periods, length), test.alpha))
+
+    def power_at(effect: float) -> float:
+        both = np.hstack([np.tile(gaps, (FUTURES, 1)), future + effect])
+        sums = _permutation.scores(both, test.alternative) @ subsets.T
+        return float(np.mean((sums >= sums[:, :1] * (1 - 1e-12)).mean(axis=1) <= test.alpha))
+
+    return power_at
+
+
+def _simulate(
+    examples: np.ndarray, length: int, draws: int, random: np.random.Generator
+) -> list[np.ndarray]:
+    """Gaussian blank and experiment gaps, as persistent as the examples; with none, independent.
+
+    Half the mean squared change over h periods is a + b (1 − ρʰ) for noise plus an AR(1). Unlike
+    an autocorrelation, it needs no estimate of the mean, which a short drifting series lacks.
+    """
+    from scipy.optimize import nnls
+
+    blanks = examples.shape[1]
+    distance = np.abs(np.subtract.outer(*[np.arange(blanks + length)] * 2))
+    covariance, lags = np.eye(blanks + length), np.arange(1, 1 + 2 * blanks // 3)
+    if len(examples) and examples.std(axis=1).any():
+        changes = np.array([np.mean((examples[:, h:] - examples[:, :-h]) ** 2) / 2 for h in lags])
+        weight, fits = np.sqrt((blanks - lags) / lags), {}
+        for rho in (0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.99):
+            shapes = np.column_stack([np.ones(len(lags)), 1 - rho**lags])
+            fits[rho] = nnls(shapes * weight[:, None], weight * changes / changes.max())
+        rho = min(fits, key=lambda rho: fits[rho][1])
+        noise, persistent = fits[rho][0]
+        covariance = (noise + 1e-9) * covariance + persistent * rho**distance
+    paths = random.standard_normal((draws, blanks + length)) @ np.linalg.cholesky(covariance).T
+    return np.hsplit(paths, [blanks])
+
+
+def _smallest(power_at: PowerAt, step: float, target: float) -> float:
+    """The smallest effect, in the direction of `step`, whose power reaches the target."""
+    if power_at(1e9 * step) < target:
+        return math.copysign(math.inf, step)
+    low, high = 0.0, step
+    while power_at(high) < target:
+        low, high = high, 2 * high
+    for _ in range(10):
+        middle = (low + high) / 2
+        low, high = (middle, high) if power_at(middle) < target else (low, middle)
+    return high

@@ -139,7 +139,9 @@ def _decode(content: dict[str, Any]) -> Parts:
     solution = Solution(
         weights(content["treated"]),
         weights(content["control"]),
-        *(content[key] for key in ("objective_value", "lower_bound", "optimal")),
+        content["objective_value"],
+        content["lower_bound"],
+        content["optimal"],
         unit_controls={units.get_loc(unit): weights(own) for unit, own in content["unit_controls"]},
     )
     prints = {part: [row[part] for row in by_unit["fingerprint"]] for part in ("fit", "blank")}

@@ -5,8 +5,9 @@ import re
 import numpy as np
 import pandas as pd
 
+from .._checks import warn
 from .._labels import listing
-from .common import as_text, more, warn
+from .common import as_text, more
 from .table import Table
 
 _TOTAL = re.compile(

@@ -6,8 +6,9 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
+from .._checks import warn
 from .._labels import listing, quote
-from .common import as_text, more, warn
+from .common import as_text, more
 from .table import Table
 
 MISSING = ("error", "drop_units", "drop_periods", "fill_zero", "fill_previous")

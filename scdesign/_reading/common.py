@@ -1,11 +1,7 @@
-"""What every step shares: the text of a label, the size limits, and warnings."""
+"""What every step shares: the text of a label, and the size limits."""
 
 import datetime
-import inspect
-import itertools
-import traceback
 import unicodedata
-import warnings
 from typing import Any
 
 import pandas as pd
@@ -50,10 +46,3 @@ def check_size(units: int, periods: int) -> None:
 def more(count: int) -> str:
     """What follows the first of `count` examples."""
     return f" (and {count - 1:,} more)" if count > 1 else ""
-
-
-def warn(message: str) -> None:
-    """Warn from the line that called `read_panel`, however deep the step."""
-    modules = (frame.f_globals for frame, _ in traceback.walk_stack(inspect.currentframe()))
-    inside = itertools.takewhile(lambda names: names.get("__package__") == __package__, modules)
-    warnings.warn(message, stacklevel=len(list(inside)) + 1)

@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 
 import pandas as pd
 
-from .common import warn
+from .._checks import warn
 
 _NUMBERED = re.compile(r"((?:t|\D*[\s=])?(?=[+-]\d)|\D*)([+-]?[0-9]{1,18})(?:\.0+)?")
 _CLOCK = re.compile(r"(?:[\s,]+|T)(\d{1,2}:\d\d.*)")

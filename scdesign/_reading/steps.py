@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from .._checks import warn
 from .._labels import listing, quote
-from .common import check_size, more, warn
+from .common import check_size, more
 
 UNEVEN = ("error", "keep", "insert")
 

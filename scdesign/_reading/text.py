@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from itertools import islice
 from pathlib import Path
 
-from .common import warn
+from .._checks import warn
 from .layout import Layout
 from .rows import BLOCK_CELLS, HEADER_WITHIN, Rows, Source, in_blocks
 

@@ -31,7 +31,7 @@ class RStream:
 
     def sample(self, size: int, count: int) -> list[int]:
         """`count` of the positions 0 to `size` − 1, without replacement, for sizes up to 2¹⁵."""
-        left, drawn = list(range(size)), []
+        left, drawn = list(range(size)), list[int]()
         while len(drawn) < count:
             bits = (len(left) - 1).bit_length()
             position = int(65536 * self.uniform(1)[0]) % 2**bits

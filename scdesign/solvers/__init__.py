@@ -4,6 +4,7 @@ from .driver import SOLVERS, is_compiled, solve, warm_up
 from .feasibility import admissible_set, cheapest_set
 from .predictors import centre, spread, standardize
 from .problem import EACH_UNIT, POPULATION, TREATED, Problem, Rules, Solution, Terms
+from .rivals import rivals
 
 __all__ = [
     "EACH_UNIT",
@@ -18,6 +19,7 @@ __all__ = [
     "centre",
     "cheapest_set",
     "is_compiled",
+    "rivals",
     "solve",
     "spread",
     "standardize",

@@ -5,8 +5,8 @@ import numpy as np
 from .compiler import entry, kernel
 from .meter import PROVED, USED, hopeless
 from .problem import EACH_UNIT
-from .relaxation import relax, reset
 from .reference import by_reference
+from .relaxation import relax, reset
 from .state import IN, OPEN, OUT, State, copy, cutoff, record
 
 
@@ -20,7 +20,7 @@ def branch(state: State, mirrored: bool) -> float:
     nodes, began = len(s.status), s.meter[USED]
     bounds, parts = np.zeros(nodes), np.ones(nodes)
     reset(s, s.root)
-    s.meter[PROVED], node = 0.0, np.int64(0)
+    s.meter[PROVED], node = 0.0, 0
     while node >= 0:
         status = s.status[node]
         slots, undecided = _narrow(s, status)
@@ -55,7 +55,7 @@ def branch(state: State, mirrored: bool) -> float:
 
 @kernel
 def _narrow(s: State, status: np.ndarray) -> tuple[int, int]:
-    """Move OUT what no longer fits. Count the slots left, negative if infeasible, and OPEN units."""
+    """Move OUT what no longer fits. Count the slots left (-1 if infeasible) and OPEN units."""
     chosen, cost, undecided = 0, 0.0, 0
     for j in range(len(status)):
         if status[j] == IN:

@@ -22,7 +22,7 @@ from .state import largest_group
 class Option(NamedTuple):
     """What a choice uses up, what it is worth, and the clusters' designs that make it up."""
 
-    count: int
+    size: int
     cost: float
     value: float
     parts: tuple[Solution, ...] = ()
@@ -166,12 +166,12 @@ def _knapsack(menus: list[list[Option]], rules: Rules) -> Option | None:
     partial = [Option(0, 0.0, 0.0)]
     for menu in menus:
         sums = (Option(*map(operator.add, a, b)) for a in partial for b in menu)
-        within = (o for o in sums if o.count <= rules.most and o.cost <= rules.budget * SLACK)
+        within = (o for o in sums if o.size <= rules.most and o.cost <= rules.budget * SLACK)
         partial = []
         for option in sorted(within, key=lambda o: o[:3]):
-            if not partial or option.count > partial[-1].count or option.value < partial[-1].value:
+            if not partial or option.size > partial[-1].size or option.value < partial[-1].value:
                 partial.append(option)
-    enough = (option for option in partial if option.count >= rules.least)
+    enough = (option for option in partial if option.size >= rules.least)
     return min(enough, key=lambda option: option.value, default=None)
 
 

@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
+from numba.core.types.misc import unliteral
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -28,16 +29,13 @@ CACHE = _cache_folder()
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    compiled = numba.njit(
-        nogil=True,
-        error_model="numpy",
-        fastmath={"reassoc", "contract", "nsz", "arcp"},  # everything but "no infinities"
-        no_cfunc_wrapper=True,
-        **options,
-    )(function)
-    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-        return function
     settings: Any = numba.config
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    # Sums may be reordered, but infinities must keep their meaning.
+    compiled = numba.njit(fastmath={"reassoc", "contract", "nsz", "arcp"}, **options)(function)
+    # numba would compile a kernel afresh for each constant, such as 0, that a caller passes.
+    resolve = compiled.get_call_template
+    compiled.get_call_template = lambda kinds, named: resolve([*map(unliteral, kinds)], named)
     theirs, settings.CACHE_DIR = settings.CACHE_DIR, str(CACHE)
     with contextlib.suppress(RuntimeError):  # nowhere to write: compile in every process
         compiled.enable_caching()

@@ -7,8 +7,8 @@ import numpy as np
 
 from .compiler import entry, kernel
 from .meter import STOP, USED
-from .relaxation import evaluate
 from .reference import by_reference
+from .relaxation import evaluate
 from .state import IN, OPEN, OUT, State, admissible, copy, cutoff
 
 BREADTH = 3  # units tried in place of each treated unit
@@ -38,7 +38,7 @@ def exchange(
     members, moves = np.zeros(units, np.int64), np.zeros((units * (BREADTH + 1), 2), np.int64)
     table, scores = np.empty((s.most + 2, units + s.most + 1)), np.empty(len(moves))
     home_value, improved = np.inf, s.meter[USED]
-    _shake(s, status, np.int64(0), min(s.most, units // 2) if s.best_value[0] == np.inf else 0)
+    _shake(s, status, 0, min(s.most, units // 2) if s.best_value[0] == np.inf else 0)
     while True:
         best = s.best_value[0]
         value, tries = evaluate(s, status, np.inf, whole), 0
@@ -52,9 +52,9 @@ def exchange(
                 break
             scores[move] = 0.0
             copy(status, trial)
-            for j, state in ((moves[move, 0], OUT), (moves[move, 1], IN)):
+            for j, role in ((moves[move, 0], OUT), (moves[move, 1], IN)):
                 if j != NOBODY:
-                    trial[j] = state
+                    trial[j] = role
             if admissible(s, trial):
                 limit = value * (1 - 1e-9) - 1e-13
                 outcome = evaluate(s, trial, limit, whole)
@@ -63,7 +63,7 @@ def exchange(
                     value, tries = outcome, 0
         if not whole and not home_value * (1 - 1e-9) <= value <= home_value * (1 + 1e-9):
             copy(status, trial)
-            evaluate(s, trial, cutoff(s), np.bool_(True))
+            evaluate(s, trial, cutoff(s), True)
         improved = s.meter[USED] if s.best_value[0] < best else improved
         if s.meter[USED] >= min(until, improved + patience) or s.meter[STOP] or cutoff(s) <= 0:
             return

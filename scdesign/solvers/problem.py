@@ -133,7 +133,7 @@ def objective_value(problem: Problem, solution: Solution) -> float:
         value = misfit(0.0, w, lambda1) + ridge * w @ w
         if aim == EACH_UNIT:
             for j in np.flatnonzero(w):
-                own = solution.unit_controls[j]
+                own = solution.unit_controls[int(j)]
                 fit = misfit(problem.predictors[j], own, lambda2) + ridge * own @ own
                 value += strength * w[j] * fit
         else:

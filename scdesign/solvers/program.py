@@ -40,8 +40,9 @@ def solve_program(problem: Problem, start: np.ndarray, deadline: float) -> Solut
         warnings.filterwarnings("ignore", "Solution may be inaccurate")  # `optimal` tells
         if scip.getNSols():
             program.unpack_results(answer, chain, inverse)
-        found = is_treated.value is not None and rules.admits(is_treated.value > 0.5)
-        solution = _polish(problem, is_treated.value > 0.5 if found else start)
+        chosen = np.zeros_like(start) if is_treated.value is None else is_treated.value > 0.5
+        found = rules.admits(chosen)
+        solution = _polish(problem, chosen if found else start)
     optimal = found and scip.getStatus() == "optimal"
     return replace(solution, bound=scale * scip.getDualbound(), optimal=optimal)
 
@@ -52,7 +53,7 @@ def _state(problem: Problem, is_treated: cp.Variable | None) -> tuple[cp.Problem
     objective, constraints, weights, sides = 0, [], [], []
     for members, share in zip(rules.members(), rules.shares, strict=True):
         # A triangular factor has the predictors' inner products, in no more rows than units.
-        x = np.linalg.qr(problem.predictors[members].T, mode="r")
+        x = np.linalg.qr(problem.predictors[members].T).R
         w = _weights(rules.can_treat[members])
         value, v, u, ties = _objective(
             problem.terms, x, w, rules.can_treat[members], rules.can_control[members]

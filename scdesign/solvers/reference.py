@@ -36,7 +36,7 @@ class _Model(models.PrimitiveModel):
 class _Fields(AttributeTemplate):
     key = Reference
 
-    def generic_resolve(self, kind: Reference, name: str) -> Any:
+    def generic_resolve(self, kind: Reference, name: str) -> Any:  # type: ignore[override]
         return kind.field(name)[1]
 
 
@@ -49,11 +49,12 @@ def _read_field(context: Any, builder: Any, kind: Reference, address: Any, name:
     return imputils.impl_ret_borrowed(context, builder, field, builder.load(address))
 
 
-@intrinsic
-def by_reference(_: Any, kind: Any) -> Any:
-    """In compiled code, a reference to an argument, valid until the function returns."""
-
+def _by_reference(_: Any, kind: Any) -> Any:
     def store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return cgutils.alloca_once_value(builder, arguments[0])
 
     return Reference(kind)(kind), store
+
+
+# In compiled code, a reference to an argument. It is valid until that function returns.
+by_reference: Any = intrinsic(_by_reference)

@@ -8,8 +8,8 @@ import numpy as np
 from .compiler import entry, kernel
 from .meter import expired
 from .problem import EACH_UNIT, POPULATION, TREATED
-from .simplex import minimize
 from .reference import by_reference
+from .simplex import minimize
 from .state import IN, OUT, State, copy, cutoff, mark_donors, record
 
 
@@ -23,13 +23,13 @@ def relax(s: State, node: int, limit: float) -> float:
     values, treated = s.values[node], s.weights[node, 0]
     rest = values[1] if s.terms.aim == POPULATION else 0.0
     while True:
-        if not _holds(s, node, np.int64(0)):
+        if not _holds(s, node, 0):
             fit_treated(s, node, limit - rest)
         if values[0] + rest >= limit:
             return values[0] + rest
         if s.terms.aim == POPULATION:
-            if not _holds(s, node, np.int64(1)):
-                _fit_control(s, node, np.int64(1), limit - values[0])
+            if not _holds(s, node, 1):
+                _fit_control(s, node, 1, limit - values[0])
             return values[0] + values[1]
         # An outdated unit fit is still a lower bound, so refit only the units that get weight.
         for j in range(len(treated)):
@@ -46,7 +46,7 @@ def evaluate(s: State, status: np.ndarray, limit: float, whole: bool) -> float:
 
     Units that earn no weight are moved OUT, and a new best design is recorded.
     """
-    node = np.int64(0)
+    node = 0
     while True:
         reset(s, status)
         rest = s.minima[1] if s.terms.aim == POPULATION else 0.0
@@ -69,7 +69,7 @@ def find_minima(state: State) -> None:
     mark_donors(s, s.root)
     for row in range(1, len(s.minima)):
         if s.terms.aim == POPULATION or (s.terms.aim == EACH_UNIT and s.root[row - 1] != OUT):
-            _fit_control(s, np.int64(0), row, np.inf)
+            _fit_control(s, 0, row, np.inf)
             if expired(s.meter):
                 return
             s.minima[row] = s.values[0, row]
@@ -110,7 +110,7 @@ def _holds(s: State, node: int, row: int) -> bool:
 @kernel
 def _pose_treated(s: State, node: int) -> bool:
     """Put the treated side in row 0 of the quadratic, and say whether it has any unit."""
-    q, possible = s.quadratic, np.bool_(False)
+    q, possible = s.quadratic, False
     for j in range(len(s.gram)):
         own = s.terms.strength * s.values[node, 1 + j] if s.terms.aim == EACH_UNIT else 0.0
         if own == np.inf and s.status[node, j] == IN:
@@ -128,7 +128,7 @@ def _solve_row(s: State, node: int, row: int, possible: bool, limit: float) -> f
     q, value = s.quadratic, np.inf
     if possible:
         q.form[0, 0] = 1.0
-        value = minimize(s.gram, s.terms.ridge, q, np.int64(1), limit, s.meter)
+        value = minimize(s.gram, s.terms.ridge, q, 1, limit, s.meter)
         copy(q.x[0], s.weights[node, row])
     s.values[node, row], s.solved[node, row] = value, True
     return value
@@ -137,13 +137,13 @@ def _solve_row(s: State, node: int, row: int, possible: bool, limit: float) -> f
 @kernel
 def fit_treated(s: State, node: int, limit: float) -> float:
     """Fit the treated side alone. In the unit-level design it pays for each unit's own fit."""
-    return _solve_row(s, node, np.int64(0), _pose_treated(s, node), limit)
+    return _solve_row(s, node, 0, _pose_treated(s, node), limit)
 
 
 @kernel
 def _fit_control(s: State, node: int, row: int, limit: float) -> float:
     """Fit a row of controls to the population or, in the unit-level design, to its unit."""
-    q, gram, j, possible = s.quadratic, s.gram, row - 1, np.bool_(False)
+    q, gram, j, possible = s.quadratic, s.gram, row - 1, False
     for i in range(len(gram)):
         shift = gram[j, j] - 2 * gram[j, i] if s.terms.aim == EACH_UNIT else 0.0
         q.linear[0, i] = shift + s.terms.lambda2 * (gram[i, i] + shift)
@@ -174,7 +174,7 @@ def _fit_both(s: State, node: int, limit: float) -> float:
         if not s.convex:
             copy(q.x[turn % 2], q.lower[turn % 2])
         before, enough = value, limit if s.convex else np.inf
-        value = minimize(s.gram, s.terms.ridge, q, np.int64(2), enough, s.meter)
+        value = minimize(s.gram, s.terms.ridge, q, 2, enough, s.meter)
         copy(q.x[0], s.weights[node, 0])
         copy(q.x[1], s.weights[node, 1])
         if value > before * (1 - 1e-10):

@@ -58,13 +58,13 @@ def minimize(
     """Improve `q.x` in place and return its value, early if the minimum is at least `cutoff`."""
     row, unit, slope, step = q.free[0], q.free[1], q.vectors[0], q.vectors[1]
     count = _start(gram, q, rows)
-    factored, stalls, last, settled = np.int64(0), 0, np.inf, count == 0
+    factored, stalls, last, settled = 0, 0, np.inf, count == 0
     while True:
         value = _differentiate(gram, ridge, q, rows)
         meter[USED] += 40 + rows * len(gram) * (2 + 0.12 * count)
         gap, steepest, enter_row, enter_unit = _price(q, rows)
         if settled and value >= last:
-            stalls, factored = stalls + 1, np.int64(0)
+            stalls, factored = stalls + 1, 0
         last = min(last, value) if settled else last
         # By convexity, value - gap is a lower bound on the minimum.
         if gap <= 10 * TOLERANCE or value - gap >= cutoff or stalls > 4 or expired(meter):
@@ -88,7 +88,7 @@ def minimize(
             if blocker == count:
                 settled = True
             elif blocker < 0:  # an anchor ran out of weight, so the coordinates change
-                count, factored = _list_free(q, rows), np.int64(0)
+                count, factored = _list_free(q, rows), 0
                 break
             else:
                 for a in range(count):

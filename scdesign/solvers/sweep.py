@@ -12,8 +12,8 @@ import numpy as np
 from .compiler import entry, kernel
 from .meter import PROVED, USED, expired, hopeless
 from .problem import EACH_UNIT, POPULATION
-from .relaxation import evaluate
 from .reference import by_reference
+from .relaxation import evaluate
 from .state import IN, OUT, State, admissible, cutoff
 
 NUDGE = 1e-12
@@ -91,7 +91,7 @@ def _walk(state: State, order: np.ndarray, schur: np.ndarray, offset: float, tot
                 if reached + gain > needed and price <= s.budget and not expired(meter):
                     _choose(s, order, left[: level + 1], k)
                     if admissible(s, s.trial):
-                        evaluate(s, s.trial, cutoff(s), np.bool_(True))
+                        evaluate(s, s.trial, cutoff(s), True)
                         needed = _needed(s, offset)
             work = 4 + j if last else 20.0
             meter[USED], meter[PROVED] = meter[USED] + work, meter[PROVED] + 0.2 * work / total
