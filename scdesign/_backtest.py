@@ -10,7 +10,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from . import _permutation, _placebo
-from ._checks import count, number, warn
+from ._checks import count, is_count, number, warn
 from ._constraints import Constraints, Infeasible
 from ._design import Design
 from ._estimate import TESTS, contrast
@@ -68,10 +68,8 @@ def backtest(
         range(count(trials, "trials")), "Backtest", delay=2, leave=False, disable=quiet
     ):
         random = np.random.default_rng([count(seed, "seed", 0), trial])
-        rows, first = (
-            np.sort(random.choice(units, size, False)),
-            random.integers(periods - window + 1),
-        )
+        rows = np.sort(random.choice(units, size, replace=False))
+        first = random.integers(periods - window + 1)
         part = Panel(
             outcomes.iloc[rows, first : first + window], covariates.iloc[rows], weights.iloc[rows]
         )
@@ -118,12 +116,14 @@ def _trial(design: Design, outcomes: np.ndarray, alpha: float, seed: int) -> tup
 
 
 def _narrowed(options: dict[str, Any], units: pd.Index, kept: pd.Index) -> dict[str, Any]:
-    """The options, without their mentions of units that a trial leaves out."""
+    """The options, cut down to the units that a trial keeps."""
     narrow, limits = dict(options), options.get("constraints")
 
     def present(labels: Any, argument: str) -> np.ndarray:
         return units[locate(units, labels, argument, "unit")].isin(kept)
 
+    if is_count(options.get("max_treated")) and options["max_treated"] < len(units):
+        narrow["max_treated"] = min(options["max_treated"], len(kept) - 1)
     if options.get("clusters") is not None:
         narrow["clusters"] = by_unit(options["clusters"], units, "clusters").loc[kept]
     if isinstance(limits, Constraints):

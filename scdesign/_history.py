@@ -13,6 +13,7 @@ from ._plan import Plan
 from .solvers import Solution, spread
 
 SIDES = ["treated", "control", "population"]
+ORDERED = ("integer", "floating", "mixed-integer-float", "date", "datetime", "timedelta64")
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +41,7 @@ class History:
         """A later panel's outcomes in the design's order of units. Revisions get a warning."""
         require_panel(panel)
         outcomes = panel.outcomes
-        if pd.api.types.is_numeric_dtype(outcomes.columns) and self.periods.is_monotonic_increasing:
+        if outcomes.columns.inferred_type in ORDERED and self.periods.is_monotonic_increasing:
             outcomes = outcomes.sort_index(axis="columns")
         needed = self.periods if needs_fit else plan.blank.append(self.periods[-1:]).unique()
         for wanted, present, kind in (
@@ -54,6 +55,13 @@ class History:
                     f"with. Its {kind}s are {listing(present)}. Add what is missing, under the "
                     "same labels."
                 )
+        places = outcomes.columns.get_indexer(self.periods)
+        if (np.diff(places[places >= 0]) < 0).any():
+            raise ValueError(
+                f"The panel's periods ({listing(outcomes.columns)}) are not in the design's order "
+                f"({listing(self.periods)}), and their labels do not tell which belong to the "
+                "experiment. Put the columns in time order."
+            )
         outcomes = outcomes.iloc[outcomes.index.get_indexer(plan.units)]
         before, revised = self.fingerprints(plan), np.zeros(len(plan.units), dtype=bool)
         for part, digests in _fingerprints(plan, outcomes).items():

@@ -51,22 +51,24 @@ def p_value(
 
 def count_subsets(score: np.ndarray, size: int, threshold: float) -> int:
     """How many subsets of `size` scores reach the threshold, by meeting in the middle."""
-    if 2 * size > len(score):  # the complements are fewer to list
-        slack = 4 * np.finfo(float).eps * score.sum()
-        return count_subsets(-score, len(score) - size, threshold - score.sum() - slack)
-    left, right = (_subset_sums(half, size) for half in np.array_split(score, 2))
+    # Large subsets are listed by what they leave out, but summed as they are: subtracting from the
+    # total would lose small scores beside a large one.
+    depth, leave_out = min(size, len(score) - size), 2 * size > len(score)
+    left, right = (_subset_sums(half, depth, leave_out) for half in np.array_split(score, 2))
     return sum(
         len(ours) * len(theirs) - int(np.searchsorted(theirs, threshold - ours[::-1]).sum())
         for ours, theirs in zip(left, reversed(right), strict=True)
     )
 
 
-def _subset_sums(score: np.ndarray, largest: int) -> list[np.ndarray]:
-    """For each size up to `largest`, the sorted sums of all subsets of that size."""
-    sums = [np.zeros(1)] + [np.empty(0)] * largest
+def _subset_sums(score: np.ndarray, depth: int, leave_out: bool) -> list[np.ndarray]:
+    """For each k up to `depth`, the sorted sums of all subsets that take, or leave out, k scores."""
+    sums = [np.zeros(1)] + [np.empty(0)] * depth
     for value in score:
-        for size in range(largest, 0, -1):
-            sums[size] = np.concatenate([sums[size], sums[size - 1] + value])
+        passed, picked = (value, 0.0) if leave_out else (0.0, value)
+        for k in range(depth, 0, -1):
+            sums[k] = np.concatenate([sums[k] + passed, sums[k - 1] + picked])
+        sums[0] = sums[0] + passed
     return [np.sort(part) for part in sums]
 
 

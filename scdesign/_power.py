@@ -86,6 +86,8 @@ def power(
 
     if test.name == "placebo":
         comparison, held = _comparison(design, panel)
+        for doubt in _placebo.doubts(comparison.count, test.alpha):
+            warn(doubt)
         curves = [_placebo_power(comparison, held, length, test) for length in lengths]
     else:
         if signs := _permutation.dependence(gaps):
@@ -97,7 +99,7 @@ def power(
     if effects is None:
         largest = max(smallest[np.isfinite(smallest)], key=abs, default=0.0) or 4 * step
         effects = np.linspace(0, 1.5 * largest, 31)
-    effects = np.atleast_1d(np.asarray(effects, dtype=float))
+    effects = np.array(list(effects) if isinstance(effects, Iterable) else [effects], dtype=float)
     if not np.isfinite(effects).all():
         raise ValueError("effects holds a missing or infinite value. Give finite numbers.")
     index = pd.Index(lengths, name="periods")
@@ -127,8 +129,6 @@ def _comparison(design: Design, panel: Panel | None) -> tuple[_placebo.Compariso
 def _placebo_power(
     comparison: _placebo.Comparison, blank: np.ndarray, length: int, test: Test
 ) -> PowerAt:
-    for doubt in _placebo.doubts(comparison.count, test.alpha):
-        warn(doubt)
     random = np.random.default_rng(test.seed)
     standardized = comparison.surprises[:, blank] / comparison.scales[:, None]
     past, future = _simulate(standardized, length, 20 * FUTURES, random)
@@ -157,10 +157,14 @@ def _permutation_power(gaps: np.ndarray, persistent: bool, length: int, test: Te
     if math.comb(periods, length) < 1 / test.alpha:
         warn(_permutation.TOO_FEW.format(math.comb(periods, length), test.alpha))
 
+    # A set is as extreme as the experiment if the blank scores it gains make up for those it loses.
+    taken, kept = np.hsplit(subsets, [len(gaps)])
+    gained, dropped = taken @ _permutation.scores(gaps, test.alternative), 1 - kept.T
+
     def power_at(effect: float) -> float:
-        both = np.hstack([np.tile(gaps, (FUTURES, 1)), future + effect])
-        sums = _permutation.scores(both, test.alternative) @ subsets.T
-        return float(np.mean((sums >= sums[:, :1] * (1 - 1e-12)).mean(axis=1) <= test.alpha))
+        lost = _permutation.scores(future + effect, test.alternative) @ dropped
+        extreme = (lost <= gained * (1 + _permutation.TIE)).sum(axis=1, dtype=np.int16)
+        return float(np.mean(extreme / len(subsets) <= test.alpha))
 
     return power_at
 

@@ -64,7 +64,7 @@ def _encode(plan: Plan, solution: Solution, history: History, search: dict[str, 
         "label": units,
         "population_weight": plan.weights,
         "covariates": plan.covariates.to_numpy().tolist(),
-        "cluster": [None] * len(units) if plan.clusters is None else plan.clusters,
+        "cluster": [None] * len(units) if plan.clusters is None else map(_name, plan.clusters),
         "cost": [None] * len(units) if constraints.costs is None else plan.rules().costs,
         "fingerprint": [
             dict(zip(prints, row, strict=True)) for row in zip(*prints.values(), strict=True)
@@ -152,6 +152,11 @@ def _decode(content: dict[str, Any]) -> Parts:
 
 def _records(columns: dict[str, Any]) -> list[dict[str, Any]]:
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _name(cluster: Any) -> Any:
+    """A cluster's label, or its text where JSON lacks the type, as for tuples and intervals."""
+    return cluster if isinstance(cluster, str | int | float | np.number) else repr(cluster)
 
 
 def _encode_label(label: Any) -> Any:

@@ -65,8 +65,10 @@ def plain(text: Any) -> str:
     """Text that Markdown shows as it stands, with no links, tags or formulas."""
     flat = " ".join(show(text).split())
     inert = re.sub(r"[\\`*_\[\]<>&#|~!]|:(?=//)|(?<=www)\.|@", lambda m: f"&#{ord(m[0])};", flat)
-    # Jupyter looks for a formula's two dollar signs within one element only.
-    return inert.replace("$", '<span class="tex2jax_ignore">&#36;</span>')
+    inert = re.sub(r"^([-+]|\d(?=\d*[.)] ))", lambda m: f"&#{ord(m[0])};", inert)  # not a list
+    # Jupyter looks for a formula's two dollar signs, or its backslashes, within one element only.
+    shield = '<span class="tex2jax_ignore">{}</span>'.format
+    return inert.replace("$", shield("&#36;")).replace("&#92;", shield("&#92;"))
 
 
 def project_folder() -> Path:
