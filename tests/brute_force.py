@@ -14,7 +14,7 @@ def minimize(quadratic, linear, groups, lower):
         [face for k in range(1, len(group) + 1) for face in itertools.combinations(group, k)]
         for group in groups
     ]
-    scale = np.abs(quadratic).max() or 1.0
+    scale = max(np.abs(quadratic).max(), np.abs(linear).max()) or 1.0
     for face in itertools.product(*faces):
         free = np.concatenate(face)
         sums = np.array([np.isin(free, part) for part in face], dtype=float)

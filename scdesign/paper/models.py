@@ -8,7 +8,7 @@ import pandas as pd
 from .._checks import choice, count, number
 from .._design import Design
 from .._panel import Panel
-from .r_random import RStream
+from .r_language import RStream
 
 MODELS = ("linear", "nonlinear", "null")
 COVARIATES = 7

@@ -19,6 +19,7 @@ from .compiler import kernel
 
 USED, LIMIT, STOP, PROVED = range(4)
 SECOND = 6e8  # about the work that one core does in a second
+QUIET_SECONDS = 2
 Result = TypeVar("Result")
 
 
@@ -57,7 +58,7 @@ def supervise(task: Callable[[], Result], meter: np.ndarray, deadline: float) ->
         while (now := time.monotonic()) < deadline:
             if wait([outcome], timeout=min(0.1, deadline - now)).done:
                 break
-            if now - began > 2 and os.environ.get("SCDESIGN_PROGRESS") != "0":
+            if now - began > QUIET_SECONDS and os.environ.get("SCDESIGN_PROGRESS") != "0":
                 if bar is None:
                     bar = tqdm(total=1, leave=False, bar_format="{desc} |{bar:20}|")
                 bar.n = min(1.0, meter[PROVED])

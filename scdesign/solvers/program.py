@@ -120,8 +120,14 @@ def _polish(problem: Problem, treated: np.ndarray) -> Solution:
     """Solve again with the treated set fixed, for more digits than SCIP gives."""
     rules, donors = problem.rules, problem.rules.donors(treated)
     known = replace(rules, can_treat=treated, can_control=donors)
-    program, weights = _state(replace(problem, rules=known), None)
-    program.solve(cp.CLARABEL, tol_gap_abs=1e-10, tol_gap_rel=1e-10, accept_unknown=True)
+    # An interior-point method wants numbers near one.
+    terms = problem.terms
+    scale = 100 * max(1, terms.strength, terms.lambda1, terms.lambda2, terms.ridge / 100)
+    small = problem.predictors / np.sqrt(scale)
+    program, weights = _state(
+        Problem(small, terms._replace(ridge=terms.ridge / scale), known), None
+    )
+    program.solve(cp.CLARABEL, tol_gap_abs=1e-12, tol_gap_rel=1e-10, accept_unknown=True)
     w, v = np.zeros((2, len(treated)))
     own = {}
     for members, share, (ours, theirs, u) in zip(

@@ -1,4 +1,4 @@
-"""R's default random stream, so that a seed gives the very draws that the authors had."""
+"""R's random stream and its rounding, so that a seed gives the very numbers the authors had."""
 
 import numpy as np
 from scipy.special import ndtri
@@ -40,3 +40,18 @@ class RStream:
                 left[position] = left[-1]
                 left.pop()
         return drawn
+
+
+def r_round(values: np.ndarray, digits: int) -> np.ndarray:
+    """R 4's `round`: the neighbour that is nearer in floating point, and the even one on a tie.
+
+    It differs from numpy's only at apparent ties, which sums of rounded weights often are.
+
+    >>> r_round(np.array([0.15, 0.25, 0.35, 0.45, 0.65]), 1).tolist()
+    [0.1, 0.2, 0.3, 0.4, 0.7]
+    """
+    scale = 10.0**digits
+    below = np.floor(values * scale)
+    down, up = below / scale, np.ceil(values * scale) / scale
+    tie = (values - down == up - values) & (below % 2 == 0)
+    return np.where((values - down < up - values) | tie, down, up)

@@ -1,0 +1,83 @@
+"""The designs of the paper's simulation tables, exact and as the authors rounded them."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from .. import solvers
+from .._objectives import Base, Objective, Penalized, UnitLevel, WeaklyTargeted
+from .models import FIT, Simulation, simulate
+from .rounding import round_as_authors
+
+GRID = (0.01, 0.1, 1, 10, 100)
+LARGEST_CAP = 7
+Row = tuple[str, str]
+UNCONSTRAINED = ("Unconstrained", "")
+VERSIONS = ("replicated", "exact", "chains as printed")
+
+
+def caps(units: int) -> range:
+    """The caps of the constrained rows: 1 to 7, or to half the units if that is fewer."""
+    return range(1, min(LARGEST_CAP, units // 2) + 1)
+
+
+def rows(units: int) -> list[Row]:
+    """The tables' rows, as a design and its parameter."""
+    families = ("Weakly-targeted", "Unit-level", "Penalized")
+    constrained = [("Constrained", str(cap)) for cap in caps(units)]
+    return [UNCONSTRAINED, *constrained, *((name, f"{x:g}") for name in families for x in GRID)]
+
+
+def design_weights(seed: int, model: str, units: int, noise: float) -> np.ndarray:
+    """One replication's weights, by version, row, side (treated, control) and unit."""
+    solutions = dict(solve_rows(simulate(model, seed, units=units, noise=noise)))
+    exact = {row: np.array([s.treated, s.control]) for row, s in solutions.items()}
+    rounded = {row: round_as_authors(row[0], s) for row, s in solutions.items()}
+    descending = [("Constrained", str(cap)) for cap in reversed(caps(units))]
+    ascending = [row for row in solutions if row[0] == "Penalized"]
+    chained, printed = dict(rounded), dict(rounded)
+    for chain in (descending, ascending):
+        _follow(chained, [UNCONSTRAINED, *chain])
+        _follow(printed, [row for row in chain if row in rows(units)])
+    return np.array(
+        [[version[row] for row in rows(units)] for version in (chained, exact, printed)]
+    )
+
+
+def pose(world: Simulation, objective: Objective, cap: int | None = None) -> solvers.Problem:
+    """The problem that `find_design` would pose, without the cost of building labelled tables."""
+    rules = solvers.Rules.plain(len(world.weights), cap)
+    predictors = solvers.standardize(np.hstack([world.untreated[:, :FIT], world.covariates]))
+    return solvers.Problem(
+        solvers.centre(predictors, world.weights, rules), objective._terms(), rules
+    )
+
+
+def solve_rows(world: Simulation) -> Iterator[tuple[Row, solvers.Solution]]:
+    """Every row's optimum, and those of the two small penalties that start the authors' chain."""
+
+    def solve(objective: Objective, cap: int | None = None) -> solvers.Solution:
+        solution = solvers.solve(pose(world, objective, cap))
+        assert solution is not None and solution.optimal
+        return solution
+
+    solution = solve(Base())
+    yield UNCONSTRAINED, solution
+    for cap in reversed(caps(len(world.weights))):
+        if np.count_nonzero(solution.treated) > cap:  # or the looser optimum is this one too
+            solution = solve(Base(), cap)
+        yield ("Constrained", str(cap)), solution
+    for x in GRID:
+        yield ("Weakly-targeted", f"{x:g}"), solve(WeaklyTargeted(x))
+        yield ("Unit-level", f"{x:g}"), solve(UnitLevel(x))
+    for x in (0.0001, 0.001, *GRID):
+        yield ("Penalized", f"{x:g}"), solve(Penalized(x, x))
+
+
+def _follow(weights: dict[Row, np.ndarray], chain: list[Row]) -> None:
+    """Where two sides are of one size, swap them if that is more like the design before."""
+    for before, row in itertools.pairwise(chain):
+        old, new = weights[before] > 0, weights[row] > 0
+        if new[0].sum() == new[1].sum() and (old != new[::-1]).sum() < (old != new).sum():
+            weights[row] = weights[row][::-1]

@@ -1,0 +1,103 @@
+"""Running replications on every core or on a cluster, and keeping them for the next run."""
+
+import contextlib
+import functools
+import hashlib
+import io
+import os
+from collections.abc import Callable, Iterator, Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import joblib
+import numpy as np
+from tqdm import tqdm
+
+from .. import solvers
+from .._files import PACKAGE, write_atomically
+from ..notebook import output_folder
+
+BATCH = 25
+Task = Callable[..., np.ndarray]
+
+
+def replicate(task: Task, seeds: Sequence[int], **settings: Any) -> np.ndarray:
+    """Stack `task(seed, **settings)` over the seeds, computing only what is not stored.
+
+    A result depends on its seed alone, so the workers, their number and their order are
+    immaterial. `SCDESIGN_WORKERS`, `SCDESIGN_SCHEDULER` and `SCDESIGN_STORE` choose the number of
+    processes, a Dask cluster and the folder.
+    """
+    if not len(seeds):
+        raise ValueError("There are no replications to run. Give replications=1 or more.")
+    batches = [tuple(map(int, seeds[i : i + BATCH])) for i in range(0, len(seeds), BATCH)]
+    folder, code = output_folder("SCDESIGN_STORE", "store"), code_digest()
+
+    def path(batch: tuple[int, ...]) -> Path:
+        key = repr((code, task.__module__, task.__qualname__, sorted(settings.items()), batch))
+        return folder / f"{task.__name__}-{hashlib.sha256(key.encode()).hexdigest()[:24]}.bin"
+
+    results = {batch: _load(path(batch)) for batch in batches}
+    pending = [batch for batch in batches if results[batch] is None]
+    if pending:
+        solvers.warm_up()  # once, so that the workers find the kernels on disk
+        jobs = (joblib.delayed(_run)(task, batch, settings, code) for batch in pending)
+        quiet = os.environ.get("SCDESIGN_PROGRESS") == "0"
+        with _workers(len(pending)) as parallel:
+            for batch, result in tqdm(
+                parallel(jobs), total=len(pending), leave=False, disable=quiet
+            ):
+                _store(path(batch), result)
+                results[batch] = result
+    return np.concatenate(list(map(np.asarray, results.values())))
+
+
+@functools.cache
+def code_digest() -> str:
+    """A digest of the package's source and of the libraries that its numbers depend on."""
+    digest = hashlib.sha256(" ".join(map(version, ("numpy", "scipy", "numba"))).encode())
+    for source in sorted(PACKAGE.rglob("*.py"), key=Path.as_posix):
+        digest.update(source.read_text(encoding="utf-8").encode())
+    return digest.hexdigest()
+
+
+def _run(
+    task: Task, batch: tuple[int, ...], settings: dict[str, Any], code: str
+) -> tuple[tuple[int, ...], np.ndarray]:
+    if code != code_digest():
+        raise RuntimeError(
+            "A worker has other code than this process: scdesign, numpy, scipy or numba differs. "
+            "Install the same versions everywhere, and restart the kernel and the workers."
+        )
+    return batch, np.array([task(seed, **settings) for seed in batch])
+
+
+@contextlib.contextmanager
+def _workers(batches: int) -> Iterator[joblib.Parallel]:
+    options = {"batch_size": 1, "return_as": "generator_unordered"}
+    if address := os.environ.get("SCDESIGN_SCHEDULER"):
+        from distributed import Client
+
+        with Client(address, timeout=10), joblib.parallel_config("dask"):
+            yield joblib.Parallel(-1, pre_dispatch="all", **options)
+    else:
+        count = min(batches, int(os.environ.get("SCDESIGN_WORKERS") or joblib.cpu_count()))
+        with joblib.parallel_config("loky", inner_max_num_threads=1):
+            yield joblib.Parallel(count, **options)
+
+
+def _store(path: Path, result: np.ndarray) -> None:
+    content = io.BytesIO()
+    np.save(content, result)
+    write_atomically(path, _seal(path, content.getvalue()) + content.getvalue())
+
+
+def _load(path: Path) -> np.ndarray | None:
+    """A stored batch, or None if it is absent or damaged."""
+    stored = path.read_bytes() if path.is_file() else b""
+    return np.load(io.BytesIO(stored[32:])) if stored[:32] == _seal(path, stored[32:]) else None
+
+
+def _seal(path: Path, content: bytes) -> bytes:
+    return hashlib.sha256(path.name.encode() + content).digest()

@@ -1,0 +1,70 @@
+"""The scorecard: every cell of the paper's tables beside ours, for comparison only."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from .._files import resource, write_atomically
+from ..notebook import figures_folder, project_folder
+
+KEYS = ["table", "design", "parameter", "quantity"]
+OURS = ["replicated", "exact"]
+
+
+def published() -> pd.DataFrame:
+    """The paper's cells, as the text that it prints."""
+    return _read(resource("data") / "published.csv")
+
+
+def record_scores(table: str, replicated: pd.DataFrame, exact: pd.DataFrame) -> pd.DataFrame:
+    """Put one table's cells in `scorecard.csv`, keep its other rows, and score the new ones.
+
+    Both tables have a row for each design and parameter, and a column for each quantity.
+    """
+    path = figures_folder() / "scorecard.csv"
+    card = published().join(_read(path)[OURS]) if path.is_file() else published()
+    card = card.reindex(columns=["published", *OURS]).astype(object)
+    own = card.index.get_level_values("table") == table
+    for name, cells in zip(OURS, (replicated, exact), strict=True):
+        values = cells.stack().reindex(card.index[own].droplevel("table"))
+        card.loc[own, name] = ["" if np.isnan(x) else f"{round(x, 6) + 0.0:.6f}" for x in values]
+    write_atomically(path, card.to_csv(lineterminator="\n"))
+    return read_scores(path).loc[table]
+
+
+def latest_scores() -> pd.DataFrame:
+    """The scores of the run under way or, in a notebook opened by hand, those saved beside it."""
+    folder = Path(os.environ.get("SCDESIGN_FIGURES") or project_folder() / "figures")
+    if not (folder / "scorecard.csv").is_file():
+        raise ValueError(
+            "No table has been scored in this folder yet. Run the tables first, or with it: "
+            "--only simulation --only randomization --only scorecard."
+        )
+    return read_scores(folder / "scorecard.csv")
+
+
+def read_scores(path: Path) -> pd.DataFrame:
+    """A scorecard as numbers, without the cells not yet computed.
+
+    `distance` is replicated less published, in units of the last printed digit, and `match` says
+    whether the replicated value rounds to the published one.
+    """
+    card = _read(path)
+    digits = card["published"].str.partition(".")[2].str.len()
+    scores = card.apply(pd.to_numeric, errors="coerce")
+    scores["distance"] = ((scores["replicated"] - scores["published"]) * 10.0**digits).round(6)
+    scores["match"] = scores["distance"].abs() <= 0.5
+    return scores.dropna()
+
+
+def tally(scores: pd.DataFrame) -> pd.Series:
+    """How many cells there are, and how many come how close."""
+    distance = scores["distance"].abs()
+    counts = {"cells": len(scores), "to the digit": scores["match"].sum()}
+    return pd.Series(counts | {f"within {x}": (distance <= x).sum() for x in (1.5, 3.5)})
+
+
+def _read(path: Path) -> pd.DataFrame:
+    return pd.read_csv(path, dtype=str, keep_default_na=False).set_index(KEYS)
