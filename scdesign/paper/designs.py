@@ -45,20 +45,19 @@ def design_weights(seed: int, model: str, units: int, noise: float) -> np.ndarra
     )
 
 
-def pose(world: Simulation, objective: Objective, cap: int | None = None) -> solvers.Problem:
-    """The problem that `find_design` would pose, without the cost of building labelled tables."""
-    rules = solvers.Rules.plain(len(world.weights), cap)
-    predictors = solvers.standardize(np.hstack([world.untreated[:, :FIT], world.covariates]))
-    return solvers.Problem(
-        solvers.centre(predictors, world.weights, rules), objective._terms(), rules
-    )
+def predictors(world: Simulation) -> np.ndarray:
+    """What `find_design` would hand the solvers, without the cost of building labelled tables."""
+    scaled = solvers.standardize(np.hstack([world.untreated[:, :FIT], world.covariates]))
+    return solvers.centre(scaled, world.weights, solvers.Rules.plain(len(scaled)))
 
 
 def solve_rows(world: Simulation) -> Iterator[tuple[Row, solvers.Solution]]:
     """Every row's optimum, and those of the two small penalties that start the authors' chain."""
+    x = predictors(world)
 
     def solve(objective: Objective, cap: int | None = None) -> solvers.Solution:
-        solution = solvers.solve(pose(world, objective, cap))
+        rules = solvers.Rules.plain(len(x), cap)
+        solution = solvers.solve(solvers.Problem(x, objective._terms(), rules))
         assert solution is not None and solution.optimal
         return solution
 

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from .._objectives import Base
-from .designs import VERSIONS, design_weights, pose, rows
+from .designs import VERSIONS, design_weights, predictors, rows
 from .models import BLANK, FIT, LENGTH, simulate
 from .montecarlo import replicate
 
@@ -87,7 +86,7 @@ def mirror_images(seeds: Sequence[int]) -> pd.DataFrame:
     results = {}
     for seed, weights in zip(seeds, stored[:, VERSIONS.index("exact")], strict=True):
         world = simulate("linear", seed)
-        x, both = pose(world, Base()).predictors, world.treated + world.untreated[:, -LENGTH:]
+        x, both = predictors(world), world.treated + world.untreated[:, -LENGTH:]
         for (design, beta), (w, v) in zip(rows(15), weights, strict=True):
             if design == "Weakly-targeted":
                 ours, theirs, between = (np.sum((side @ x) ** 2) for side in (w, v, w - v))

@@ -25,7 +25,7 @@ def solve(
     calling thread, with no progress bar, until it has a proof.
     """
     # Stop a little early: winding down and reading off the answer take time too.
-    deadline = time.monotonic() + 0.95 * time_limit - elapsed - 2e-8 * problem.predictors.size
+    deadline = time.monotonic() + 0.95 * time_limit - elapsed - 5e-8 * problem.predictors.size
     start = admissible_set(problem.rules)
     if start is None:
         return None

@@ -45,6 +45,8 @@ def exchange(
         while s.meter[USED] < until and not s.meter[STOP]:
             if tries == 0:
                 tries = _score_moves(s, matrix, status, members, table, moves, scores)
+            if s.meter[STOP]:
+                break
             move = 0
             for other in range(tries):
                 move = other if scores[other] > scores[move] else move
@@ -111,8 +113,8 @@ def _score_moves(
     for j in range(units):
         if status[j] == IN:
             members[size], size, cost = j, size + 1, cost + s.costs[j]
-    _eliminate(matrix, members[:size], table)
-    s.meter[USED] += 200 + (size + 1) * units * (2 + 0.12 * size)
+    _eliminate(matrix, members[:size], table, s.meter)
+    s.meter[USED] += 200 + (size + 1) * units * (2 + 0.2 * size)
     residual, diagonal, q, count = table[size], table[size + 1], 0.0, 0
     for a in range(size):
         q += table[a, units + size]
@@ -140,7 +142,7 @@ def _score_moves(
 
 
 @kernel
-def _eliminate(matrix: np.ndarray, members: np.ndarray, table: np.ndarray) -> None:
+def _eliminate(matrix: np.ndarray, members: np.ndarray, table: np.ndarray, meter: np.ndarray) -> None:
     """Fill `table` with K_S⁻¹ [K_S·, I, 1], then a row of residuals and the Schur diagonal."""
     units, size = len(matrix), len(members)
     width = units + size + 1
@@ -152,6 +154,8 @@ def _eliminate(matrix: np.ndarray, members: np.ndarray, table: np.ndarray) -> No
     for j in range(units):
         table[size + 1, j] = matrix[j, j]
     for a in range(size):
+        if meter[STOP]:  # with a thousand members, this loop takes seconds
+            return
         line, diagonal, inverse = table[a], table[size + 1], 1 / table[a, members[a]]
         for j in range(units):
             diagonal[j] -= line[j] * line[j] * inverse

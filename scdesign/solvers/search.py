@@ -51,6 +51,8 @@ def _explore(s: State, start: np.ndarray, end: float, patience: float, prove: bo
     small = len(start) <= 20 and prove
     exchange(s, *bounding_matrix(s), status, not capped, 0.0, began if small else end)
     descent = meter[USED] - began
+    if meter[STOP]:
+        return
 
     penalized = s.terms.lambda2 > 0 or s.terms.ridge > 0 or not s.can_control.all()
     if s.terms.aim == EACH_UNIT or (s.terms.aim == POPULATION and penalized):
@@ -81,17 +83,23 @@ def _prove(s: State, rules: Rules, end: float) -> float:
     # A budget can cut most of the sweep away, which only a trial shows.
     in_reach = work < (end - meter[USED]) * (1.5 if rules.budget == np.inf else 1000)
     fits = 8 * (s.most - 2) * units**2 < 2 * STACK_BYTES
-    bound = 0.0
-    if in_reach and fits and (s.most < units / 3 or (s.most < units / 2 and units > 30)):
-        # Penalties make the relaxation so tight that branching may finish at once.
-        if work > 1e6:
-            meter[LIMIT] = meter[USED] + work / 20
-            bound = branch(s, False)
-        meter[LIMIT] = end
-        if bound == np.inf or sweep(s):
+    sweeping = in_reach and fits and s.most < units / (2 if units > 30 else 3)
+    # Which search will win is hard to foresee, so they take turns, with growing rations. Each
+    # leaves off early when it sees that it cannot finish.
+    bound, ration = 0.0, 2 * work + 1e7 if sweeping else np.inf
+    if sweeping and work > 1e6:  # with large penalties, branching finishes at once
+        meter[LIMIT] = min(end, meter[USED] + work / 20)
+        bound = branch(s, False)
+    while bound < np.inf and not meter[STOP]:
+        last = meter[USED] + ration >= end
+        meter[LIMIT] = min(end, meter[USED] + ration)
+        if sweeping and sweep(s):
             return np.inf
-    meter[LIMIT] = end
-    return bound if meter[STOP] else max(bound, branch(s, bool(mirrored)))
+        meter[LIMIT] = min(end, meter[USED] + ration)
+        bound, ration = max(bound, branch(s, bool(mirrored))), 4 * ration
+        if last:
+            break
+    return bound
 
 
 def _read(s: State, scale: float, bound: float) -> Solution:
