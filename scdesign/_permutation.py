@@ -62,7 +62,7 @@ def count_subsets(score: np.ndarray, size: int, threshold: float) -> int:
 
 
 def _subset_sums(score: np.ndarray, depth: int, leave_out: bool) -> list[np.ndarray]:
-    """For each k up to `depth`, the sorted sums of all subsets that take, or leave out, k scores."""
+    """For each k up to `depth`, the sorted sums of the subsets that take, or omit, k scores."""
     sums = [np.zeros(1)] + [np.empty(0)] * depth
     for value in score:
         passed, picked = (value, 0.0) if leave_out else (0.0, value)
