@@ -203,8 +203,7 @@ class Design(Summarized):
     ) -> _power.Power:
         """How large a constant effect the experiment could detect, from its history alone.
 
-        It assumes that the future will behave like the blank periods. On real panels the power
-        fell short of the stated one (docs/inference.md), so leave a margin.
+        It assumes that the future will hold no larger surprises than the history did.
 
         Parameters
         ----------

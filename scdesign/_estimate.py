@@ -140,8 +140,7 @@ def estimate(
     if test.name == "placebo":
         rivals = _placebo.compare(plan, solution, raw, values, periods.get_indexer(plan.fit), blank)
         p_value, average, *interval = rivals.test(during, test.alpha, test.alternative)
-        scores = pd.DataFrame((rivals.surprises / rivals.scales[:, None]).T, periods)
-        placebos = scores.rename(columns={0: "design"})
+        placebos = pd.DataFrame(rivals.scores.T, periods).rename(columns={0: "design"})
         method = f"placebo, against {rivals.count} placebo designs"
         doubts = _placebo.doubts(rivals.count, test.alpha)
     else:

@@ -34,6 +34,11 @@ class Comparison:
         return len(self.scales) - 1
 
     @property
+    def scores(self) -> np.ndarray:
+        """The surprises in blank standard deviations. The statistic is their experiment mean."""
+        return self.surprises / self.scales[:, None]
+
+    @property
     def leak(self) -> np.ndarray:
         """How far each design's statistic moves when an effect moves the real one's by 1."""
         return self.exposure * self.scales[0] / self.scales

@@ -1,8 +1,4 @@
-"""Planning: the chance of detecting an effect, from the history alone.
-
-The gaps are modelled as noise plus a persistent part, fitted to the blank periods. Futures drawn
-from that model, with an effect added, then go through the test.
-"""
+"""Planning: the chance of detecting an effect, by adding it to likely futures and testing."""
 
 from __future__ import annotations
 
@@ -14,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from . import _permutation, _placebo
+from . import _futures, _permutation, _placebo
 from ._checks import count, number, warn
 from ._estimate import Test, percent
 from ._history import columns
@@ -85,10 +81,12 @@ def power(
         raise ValueError("lengths is empty. Give at least one number of experiment periods.")
 
     if test.name == "placebo":
-        comparison, held = _comparison(design, panel)
-        for doubt in _placebo.doubts(comparison.count, test.alpha):
+        fitted = design._history.periods.isin(design.fit_periods)
+        outcomes = _outcomes(design, panel)
+        rehearsal = _futures.Rehearsal(design._plan, design._solution, outcomes, fitted)
+        for doubt in _placebo.doubts(rehearsal.comparison.count, test.alpha):
             warn(doubt)
-        curves = [_placebo_power(comparison, held, length, test) for length in lengths]
+        curves = [_placebo_power(rehearsal, length, test) for length in lengths]
     else:
         if signs := _permutation.dependence(gaps):
             warn(_permutation.DEPENDENCE.format(signs))
@@ -113,26 +111,21 @@ def power(
     return Power(pd.DataFrame(detectable, index), curve, test, target)
 
 
-def _comparison(design: Design, panel: Panel | None) -> tuple[_placebo.Comparison, np.ndarray]:
+def _outcomes(design: Design, panel: Panel | None) -> np.ndarray:
+    """Every unit's outcomes in the fitting and blank periods."""
     plan, history = design._plan, design._history
-    outcomes = history.outcomes
     if panel is not None:
-        outcomes = columns(history.match(plan, panel, needs_fit=True), history.periods)
-    if outcomes is None:
+        return columns(history.match(plan, panel, needs_fit=True), history.periods)
+    if history.outcomes is None:
         raise ValueError(
             "A saved design holds no unit's outcomes, which the placebos need. Pass panel=."
         )
-    fit, blank = history.periods.get_indexer(plan.fit), history.periods.get_indexer(plan.blank)
-    return _placebo.compare(plan, design._solution, outcomes, outcomes, fit, blank), blank
+    return history.outcomes
 
 
-def _placebo_power(
-    comparison: _placebo.Comparison, blank: np.ndarray, length: int, test: Test
-) -> PowerAt:
-    random = np.random.default_rng(test.seed)
-    standardized = comparison.surprises[:, blank] / comparison.scales[:, None]
-    past, future = _simulate(standardized, length, 20 * FUTURES, random)
-    null = (future.mean(axis=1) - _placebo.recent_level(past)) / past.std(axis=1, ddof=1)
+def _placebo_power(rehearsal: _futures.Rehearsal, length: int, test: Test) -> PowerAt:
+    random, comparison = np.random.default_rng(test.seed), rehearsal.comparison
+    null = rehearsal.null_statistics(length, random)
     statistics = random.choice(null, (4 * FUTURES, comparison.count + 1))
     ranks = _placebo.rejecting_ranks(comparison.count, test.alpha)
 
@@ -147,7 +140,7 @@ def _placebo_power(
 
 def _permutation_power(gaps: np.ndarray, persistent: bool, length: int, test: Test) -> PowerAt:
     random, periods = np.random.default_rng(test.seed), len(gaps) + length
-    past, future = _simulate(
+    past, future = _futures.simulate(
         gaps[None] if persistent else np.empty((0, len(gaps))), length, FUTURES, random
     )
     # Each future is put on the real blank gaps' level and scale, by way of its own simulated past.
@@ -167,32 +160,6 @@ def _permutation_power(gaps: np.ndarray, persistent: bool, length: int, test: Te
         return float(np.mean(extreme / len(subsets) <= test.alpha))
 
     return power_at
-
-
-def _simulate(
-    examples: np.ndarray, length: int, draws: int, random: np.random.Generator
-) -> list[np.ndarray]:
-    """Gaussian blank and experiment gaps, as persistent as the examples; with none, independent.
-
-    Half the mean squared change over h periods is a + b (1 − ρʰ) for noise plus an AR(1). Unlike
-    an autocorrelation, it needs no estimate of the mean, which a short drifting series lacks.
-    """
-    from scipy.optimize import nnls
-
-    blanks = examples.shape[1]
-    distance = np.abs(np.subtract.outer(*[np.arange(blanks + length)] * 2))
-    covariance, lags = np.eye(blanks + length), np.arange(1, 1 + 2 * blanks // 3)
-    if len(examples) and examples.std(axis=1).any():
-        changes = np.array([np.mean((examples[:, h:] - examples[:, :-h]) ** 2) / 2 for h in lags])
-        weight, fits = np.sqrt((blanks - lags) / lags), {}
-        for rho in (0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.99):
-            shapes = np.column_stack([np.ones(len(lags)), 1 - rho**lags])
-            fits[rho] = nnls(shapes * weight[:, None], weight * changes / changes.max())
-        rho = min(fits, key=lambda rho: fits[rho][1])
-        noise, persistent = fits[rho][0]
-        covariance = (noise + 1e-9) * covariance + persistent * rho**distance
-    paths = random.standard_normal((draws, blanks + length)) @ np.linalg.cholesky(covariance).T
-    return np.hsplit(paths, [blanks])
 
 
 def _smallest(power_at: PowerAt, step: float, target: float) -> float:

@@ -88,7 +88,7 @@ def figures_folder() -> Path:
 
 
 def save_figure(drawing: Figure | Axes, name: str) -> None:
-    """Write a figure as PNG and PDF, with no date or version, so that reruns give the same bytes."""
+    """Write a figure as PNG and PDF, with no date or version, so reruns give the same bytes."""
     figure: Any = drawing.figure
     unsigned = {"png": ["Software"], "pdf": ["Creator", "Producer", "CreationDate"]}
     for kind, fields in unsigned.items():

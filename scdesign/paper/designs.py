@@ -53,11 +53,11 @@ def predictors(world: Simulation) -> np.ndarray:
 
 def solve_rows(world: Simulation) -> Iterator[tuple[Row, solvers.Solution]]:
     """Every row's optimum, and those of the two small penalties that start the authors' chain."""
-    x = predictors(world)
+    points = predictors(world)
 
     def solve(objective: Objective, cap: int | None = None) -> solvers.Solution:
-        rules = solvers.Rules.plain(len(x), cap)
-        solution = solvers.solve(solvers.Problem(x, objective._terms(), rules))
+        rules = solvers.Rules.plain(len(points), cap)
+        solution = solvers.solve(solvers.Problem(points, objective._terms(), rules))
         assert solution is not None and solution.optimal
         return solution
 

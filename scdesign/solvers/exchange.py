@@ -142,8 +142,10 @@ def _score_moves(
 
 
 @kernel
-def _eliminate(matrix: np.ndarray, members: np.ndarray, table: np.ndarray, meter: np.ndarray) -> None:
-    """Fill `table` with K_S⁻¹ [K_S·, I, 1], then a row of residuals and the Schur diagonal."""
+def _eliminate(
+    matrix: np.ndarray, members: np.ndarray, table: np.ndarray, meter: np.ndarray
+) -> None:
+    """Fill `table` with K_S⁻¹ [K_S·, I, 1], the residuals and the Schur diagonal."""
     units, size = len(matrix), len(members)
     width = units + size + 1
     for a in range(size + 1):
