@@ -1,6 +1,5 @@
 """Trying the tests on a history in which nothing was done."""
 
-import os
 import warnings
 from dataclasses import replace
 from typing import Any
@@ -18,6 +17,7 @@ from ._find import BASE, find_design
 from ._labels import by_unit, locate
 from ._objectives import Objective
 from ._panel import Panel, require_panel
+from .solvers import quiet
 
 SHARE_OF_UNITS = 0.8
 DRAWS = 1999
@@ -63,9 +63,8 @@ def backtest(
     size = max(2, min(count(max_units, "max_units", 2), int(SHARE_OF_UNITS * units)))
     options = {"time_limit": 5, **options, "fit": fit, "blank": blank}
     results, fewest, refusal = [], _placebo.PLACEBOS, None
-    quiet = os.environ.get("SCDESIGN_PROGRESS") == "0"
     for trial in tqdm(
-        range(count(trials, "trials")), "Backtest", delay=2, leave=False, disable=quiet
+        range(count(trials, "trials")), "Backtest", delay=2, leave=False, disable=quiet()
     ):
         random = np.random.default_rng([count(seed, "seed", 0), trial])
         rows = np.sort(random.choice(units, size, replace=False))

@@ -2,10 +2,11 @@
 
 import os
 import re
+import sys
 import textwrap
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stderr
 from pathlib import Path
 from typing import Any
 
@@ -30,8 +31,8 @@ def warm_up() -> None:
     from .. import solvers
 
     if not solvers.is_compiled():
-        print("Compiling the solvers for the first time. Later runs reuse them.", flush=True)
-        solvers.warm_up()
+        with redirect_stderr(sys.stdout):  # its notice belongs with the runner's progress
+            solvers.warm_up()
 
 
 def environment(scratch: Path, store: Path, designs: Path) -> dict[str, str]:

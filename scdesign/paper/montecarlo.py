@@ -43,10 +43,9 @@ def replicate(task: Task, seeds: Sequence[int], **settings: Any) -> np.ndarray:
     if pending:
         solvers.warm_up()  # once, so that the workers find the kernels on disk
         jobs = (joblib.delayed(_run)(task, batch, settings, code) for batch in pending)
-        quiet = os.environ.get("SCDESIGN_PROGRESS") == "0"
         with _workers(len(pending)) as parallel:
             for batch, result in tqdm(
-                parallel(jobs), total=len(pending), leave=False, disable=quiet
+                parallel(jobs), total=len(pending), leave=False, disable=solvers.quiet()
             ):
                 _store(path(batch), result)
                 results[batch] = result

@@ -2,6 +2,7 @@
 
 from .driver import SOLVERS, is_compiled, solve, warm_up
 from .feasibility import admissible_set, cheapest_set
+from .meter import quiet
 from .predictors import centre, spread, standardize
 from .problem import EACH_UNIT, POPULATION, TREATED, Problem, Rules, Solution, Terms
 from .rivals import rivals
@@ -19,6 +20,7 @@ __all__ = [
     "centre",
     "cheapest_set",
     "is_compiled",
+    "quiet",
     "rivals",
     "solve",
     "spread",

@@ -1,6 +1,7 @@
 """From a problem to its solution: the way in for `find_design` and for the Monte Carlo alike."""
 
 import functools
+import sys
 import time
 from dataclasses import replace
 
@@ -9,7 +10,7 @@ import numpy as np
 from . import compiler
 from .clusters import Clusters
 from .feasibility import admissible_set
-from .meter import SECOND, STOP, new_meter, supervise
+from .meter import SECOND, STOP, new_meter, quiet, supervise
 from .problem import EACH_UNIT, Problem, Rules, Solution, Terms, objective_value
 from .search import search
 
@@ -89,6 +90,9 @@ def is_compiled() -> bool:
 @functools.cache
 def warm_up() -> None:
     """Compile every kernel, or load it from disk, by solving two toy problems."""
+    if not is_compiled() and not quiet():
+        notice = "Compiling the solvers for the first time. Later runs reuse them."
+        print(notice, file=sys.stderr, flush=True)
     points = np.cos(np.arange(35.0) ** 2).reshape(7, 5)
     for most in (6, 2):
         solve(Problem(points, Terms(EACH_UNIT), Rules.plain(7, most)))

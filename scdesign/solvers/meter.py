@@ -23,6 +23,11 @@ QUIET_SECONDS = 2
 Result = TypeVar("Result")
 
 
+def quiet() -> bool:
+    """Whether progress reports are turned off."""
+    return os.environ.get("SCDESIGN_PROGRESS") == "0"
+
+
 def new_meter() -> np.ndarray:
     """A meter with nothing used and no limit."""
     return np.array([0.0, np.inf, 0.0, 0.0])
@@ -58,7 +63,7 @@ def supervise(task: Callable[[], Result], meter: np.ndarray, deadline: float) ->
         while (now := time.monotonic()) < deadline:
             if wait([outcome], timeout=min(0.1, deadline - now)).done:
                 break
-            if now - began > QUIET_SECONDS and os.environ.get("SCDESIGN_PROGRESS") != "0":
+            if now - began > QUIET_SECONDS and not quiet():
                 if bar is None:
                     bar = tqdm(total=1, leave=False, bar_format="{desc} |{bar:20}|")
                 bar.n = min(1.0, meter[PROVED])

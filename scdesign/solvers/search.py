@@ -64,7 +64,7 @@ def _explore(s: State, start: np.ndarray, end: float, patience: float, prove: bo
     if patience >= PATIENCE:  # a larger problem has more valleys, and slower steps
         patience = max(patience * np.clip(len(start) * s.most / 1000, 1, 4), descent / 2)
     matrix, offset = bounding_matrix(s)
-    until, idle = began + 0.7 * (end - began), 0
+    until, idle = began + 0.9 * (end - began), 0
     while idle < 3 and meter[USED] < until and not meter[STOP]:
         best = s.best_value[0]
         for whole in (False, True) if capped else (True,):
