@@ -59,6 +59,8 @@ def compare_caps(
     """
     if "max_treated" in options:
         raise ValueError("compare_caps sets max_treated itself. List the values in caps instead.")
+    if not isinstance(caps, Iterable):
+        raise ValueError(f"caps is {caps!r}. Give several, as in caps=range(1, 6).")
     rows = {}
     for cap in caps:
         design = find_design(panel, objective, max_treated=cap, **options)

@@ -58,6 +58,8 @@ class Constraints:
                 )
         if isinstance(self.costs, Mapping | pd.Series):
             tidy["costs"] = dict(self.costs.items())
+        elif isinstance(self.costs, list | np.ndarray):
+            tidy["costs"] = tuple(np.ravel(self.costs).tolist())
         if self.budget is not None:
             tidy["budget"] = number(self.budget, "budget")
             if self.costs is None:

@@ -58,7 +58,8 @@ def find_design(
         time, and `optimal` says whether it is proved to be the best.
     solver
         "auto" for the compiled search, "exchange" for its quick part, which attempts no proof, or
-        "cvxpy" for the mixed-integer program in SCIP.
+        "cvxpy" for the mixed-integer program in SCIP. That one can overrun `time_limit`, since
+        building a large program cannot be interrupted.
     scale
         Whether to divide each predictor by its standard deviation across units.
     predictor_weights

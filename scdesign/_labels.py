@@ -2,11 +2,14 @@
 
 import datetime
 import difflib
+import re
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+ISO_DATE = r"\d{4}-\d\d(?:-\d\d)?"
 
 
 def show(label: Any) -> str:
@@ -32,6 +35,12 @@ def locate(index: pd.Index, labels: Iterable[Hashable], argument: str, kind: str
     """The positions of `labels` in `index`. An unknown one is refused with its nearest matches."""
     positions = []
     for label in labels:
+        dated = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
+        if dated and isinstance(label, str) and re.match(r"\d\d?[-/.]\d\d?[-/.]", label):
+            raise ValueError(
+                f"{argument} names the {kind} {quote(label)}, which may be day or month first. "
+                "Write it year first, as in '2024-01-31'."
+            )
         try:
             found = np.atleast_1d(np.arange(len(index))[index.get_loc(_like(index, label))])
         except (KeyError, TypeError, ValueError, pd.errors.InvalidIndexError):

@@ -1,11 +1,12 @@
 """The data: outcomes by unit and period, with covariates and population weights."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ._labels import by_unit, quote, refuse_repeats, show
+from ._labels import ISO_DATE, by_unit, quote, refuse_repeats, show
 
 
 class Panel:
@@ -38,6 +39,11 @@ class Panel:
         self._outcomes = _outcome_table(outcomes)
         units = self._outcomes.index
         table = pd.DataFrame(index=units)
+        if isinstance(covariates, Mapping) and any(map(np.ndim, covariates.values())):
+            raise ValueError(
+                "covariates is a dict of lists, whose keys could be units or names. Give a "
+                "DataFrame with the units as its index."
+            )
         if covariates is not None:
             table = pd.DataFrame(by_unit(covariates, units, "covariates"))
             refuse_repeats(table.columns, "covariates", "column")
@@ -126,7 +132,10 @@ def _outcome_table(outcomes: Any) -> pd.DataFrame:
         if isinstance(labels, pd.MultiIndex) or labels.hasnans:
             raise ValueError(f"outcomes needs one plain label for every {kind}, and none missing.")
         refuse_repeats(labels, "outcomes", kind)
-    if isinstance(outcomes.columns, pd.DatetimeIndex | pd.PeriodIndex):
+    periods = outcomes.columns
+    if periods.inferred_type in ("datetime64", "datetime", "date", "period") or (
+        periods.inferred_type == "string" and periods.str.fullmatch(ISO_DATE).all()
+    ):
         outcomes = outcomes.sort_index(axis="columns")
     return finite(outcomes, "outcomes", "period")
 

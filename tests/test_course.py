@@ -117,11 +117,13 @@ def test_a_collapsed_solution_gives_nothing_away(cells):
     # JupyterLab shows the first line of a collapsed source, and of a collapsed output.
     for number, solution in solutions(cells).items():
         for cell in solution:
-            assert cell.metadata.jupyter.source_hidden
-            openings = (f"*Worked solution to Exercise {number}*", f"# Code for Exercise {number}")
-            assert cell.source.splitlines()[0] in openings
+            if cell.cell_type == "markdown":
+                opening = f"<details>\n<summary>Worked solution to Exercise {number}</summary>"
+                assert cell.source.startswith(opening) and cell.source.endswith("</details>")
+            else:
+                assert cell.source.splitlines()[0] == f"# Code for Exercise {number}"
+                assert cell.metadata.jupyter == {"source_hidden": True, "outputs_hidden": True}
         for cell in code(solution):
-            assert cell.metadata.jupyter.outputs_hidden
             shown = cell.outputs[0].data
             text = shown.get("text/html") or shown["text/markdown"]
             assert text.splitlines()[0] in ("**Result**", "<div>")

@@ -110,3 +110,8 @@ def test_a_table_in_place_of_a_panel():
 def test_no_experiment_periods():
     with pytest.raises(ValueError, match=r"no experiment periods.*2012"):
         sc.find_design(sc.Panel(TABLE)).estimate(sc.Panel(TABLE))
+
+
+def test_a_date_that_could_be_read_two_ways(texas):
+    with pytest.raises(ValueError, match="'01/04/2010', which may be day or month first"):
+        sc.find_design(texas, fit=60, blank=["01/04/2010"])

@@ -208,3 +208,16 @@ def test_importing_the_package_stays_light():
     assert not {"cvxpy", "matplotlib", "IPython", "jupyter_client", "nbformat"} & set(
         loaded.split()
     )
+
+
+@pytest.mark.parametrize("spell", [pd.Timestamp, pd.Timestamp.date, lambda day: f"{day:%Y-%m-%d}"])
+def test_dates_are_put_in_order(spell):
+    days = [spell(day) for day in pd.date_range("2024-01-29", periods=5)]
+    assert list(sc.Panel(pd.DataFrame(1, [0, 1], days[::-1])).periods) == days
+
+
+def test_costs_are_copied():
+    costs = np.ones(9)
+    constraints = sc.Constraints(costs=costs, budget=3)
+    costs *= 100
+    assert len(sc.find_design(random_panel(), constraints=constraints).treated) == 3

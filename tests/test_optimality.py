@@ -1,5 +1,7 @@
 """Every objective and constraint against brute force, on awkward little panels."""
 
+import itertools
+
 import brute_force
 import numpy as np
 import pytest
@@ -8,6 +10,8 @@ from hypothesis import strategies as st
 
 import scdesign as sc
 from scdesign.solvers import branching, search, sweep
+from scdesign.solvers.knapsack import knapsack
+from scdesign.solvers.meter import new_meter
 
 pytestmark = pytest.mark.filterwarnings("ignore:There are more units")
 SEEDS = st.integers(0, 2**32 - 1)
@@ -156,3 +160,21 @@ def test_each_runner_up_is_the_best_that_drops_a_unit_of_every_earlier_design():
         assert design.objective_value == pytest.approx(min(values.values()))
         chosen = set(design.treated.index)
         values = {units: value for units, value in values.items() if not chosen <= set(units)}
+
+
+@settings(max_examples=40)
+@given(SEEDS)
+def test_the_knapsack_is_exact_and_when_thinned_brackets_the_optimum(seed):
+    rng = np.random.default_rng(seed)
+    menus = [np.c_[rng.integers(1, 4, 6), rng.random((6, 2))] for _ in range(4)]
+    totals = np.array([sum(choice) for choice in itertools.product(*menus)])
+    fitting = (totals[:, 0] >= 6) & (totals[:, 0] <= 9) & (totals[:, 1] <= 1.7)
+    optimum = totals[fitting, 2].min(initial=np.inf)
+    exact, good, bound = (
+        knapsack(menus, (6, 9), 1.7, breadth, new_meter(), optimistic)
+        for breadth, optimistic in ((1e6, False), (12, False), (12, True))
+    )
+    assert bound[0] <= exact[0] == pytest.approx(optimum) and exact[0] <= good[0]
+    if good[0] < np.inf:
+        size, cost, value = sum(menu[row] for menu, row in zip(menus, good[1], strict=True))
+        assert 6 <= size <= 9 and cost <= 1.7 and value == pytest.approx(good[0])

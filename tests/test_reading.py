@@ -193,7 +193,8 @@ def test_units_survive_as_typed_in_natural_order(labels, units):
         (["1.234", "0.567"], [1.234, 0.567]),
         (["kr. 12,50", "kr. 1.000"], [12.5, 1000]),
         (["Rs.500", "Rs.12.50"], [500, 12.5]),
-        (["1.5E+03", "2e-2", "+3", "7%"], [1500, 0.02, 3, 0.07]),
+        (["1.5E+03", "2e-2", "+3"], [1500, 0.02, 3]),
+        (["7%", "0", "-1.5 %"], [0.07, 0, -0.015]),
         ([Decimal("1.234"), 2, "3.5"], [1.234, 2, 3.5]),
     ],
 )
@@ -314,3 +315,14 @@ def test_reading_text_imports_nothing_heavy():
     code = "import sys, scdesign.datasets as d; d.texas_housing(); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"cvxpy", "matplotlib", "openpyxl", "pooch"} & set(loaded)
+
+
+def test_percentages_among_plain_numbers_are_refused():
+    with pytest.raises(ValueError, match=r"'5%'.* is a percentage, and '6'"):
+        numbers_of(["5%", "6"])
+
+
+def test_a_number_split_into_an_optional_column_is_reported(tmp_path):
+    path = saved(tmp_path, "u,t,y,note\nA,1,1,200\nA,2,900\nB,1,800\nB,2,700\n")
+    with pytest.warns(UserWarning, match="Line 2 .* quotation marks"):
+        read_panel(path, unit="u", time="t", outcome="y")

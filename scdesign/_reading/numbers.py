@@ -52,6 +52,12 @@ def read_numbers(
     bare = digits[good].str.replace(f"[^0-9eE{mark or '.'}+-]", "", regex=True)
     magnitudes = bare.str.replace(",", ".").astype("float64[pyarrow]").to_numpy(dtype=float)
     values[good] = magnitudes / divisors[good]
+    percent = good & (np.abs(divisors) == 100)
+    if percent.any() and (unmarked := good & ~percent & (values != 0)).any():
+        raise ValueError(
+            f"{example(percent)} is a percentage, and {example(unmarked)} is not. Write all the "
+            "values in one way."
+        )
     return np.where(np.isfinite(values), values, np.nan), mark
 
 

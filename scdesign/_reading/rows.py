@@ -1,5 +1,6 @@
 """The form in which every kind of file hands over its cells."""
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -8,12 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._checks import warn
 from .._labels import listing
 
 Rows = Iterator[tuple[int, list[Any]]]
 
 HEADER_WITHIN = 100
 BLOCK_CELLS = 300_000
+SPLIT_NUMBER = re.compile(r"'\D?\d{1,3}' '\d{3}(?:\.\d+)?'")
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,7 @@ def in_blocks(rows: Rows, header: list[Any]) -> Iterator[pd.DataFrame]:
     width = len(header)
     titled = max((i + 1 for i, cell in enumerate(header) if cell != ""), default=0)
     while True:
-        numbers, cells = [], []
+        numbers, cells, short = [], [], False
         for number, row in islice(rows, BLOCK_CELLS // width + 1):
             if len(row) > width and any(row[titled:]):
                 raise ValueError(
@@ -42,8 +45,17 @@ def in_blocks(rows: Rows, header: list[Any]) -> Iterator[pd.DataFrame]:
                     f"{width}. Put quotation marks around any value that holds the separator."
                 )
             numbers.append(number)
+            short |= 1 < len(row) < width
             cells += row if len(row) == width else (row + [""] * width)[:width]
         if not numbers:
             return
         block = np.array(cells, dtype=object).reshape(-1, width)
+        for number, cut in zip(numbers, block, strict=True) if short else ():
+            # Where most rows leave the last cell out, an unquoted 1,200 fills it unnoticed.
+            if cut[-1] and SPLIT_NUMBER.search(" ".join(map(repr, cut[1:]))):
+                warn(
+                    f"Line {number} ({listing(cut)}) has more cells than some others. If two of "
+                    "them are one number, such as 1,200, put quotation marks around it."
+                )
+                break
         yield pd.DataFrame(block, index=np.array(numbers), dtype=object)

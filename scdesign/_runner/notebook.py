@@ -39,10 +39,10 @@ def write(notebook: NotebookNode, path: Path) -> None:
         cell.id = f"cell-{position}"
         for stamp in ("execution", "papermill"):
             cell.metadata.pop(stamp, None)
-        if tagged(cell, "solution"):
-            cell.metadata.jupyter = {"source_hidden": True}
-            if cell.cell_type == "code":
-                cell.metadata.jupyter.outputs_hidden = cell.metadata.collapsed = True
+        # Prose folds itself, with <details>: running a collapsed Markdown cell would open it.
+        if tagged(cell, "solution") and cell.cell_type == "code":
+            cell.metadata.jupyter = {"source_hidden": True, "outputs_hidden": True}
+            cell.metadata.collapsed = True
         if tagged(cell, "interactive") and not tagged(cell, "nbval-ignore-output"):
             cell.metadata.tags.append("nbval-ignore-output")
         if cell.cell_type == "code":

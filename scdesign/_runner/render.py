@@ -93,6 +93,10 @@ def _formula(latex: str, display: str) -> str:
 
 
 def _fold_solutions(body: BeautifulSoup) -> None:
+    for inner in body.select("div.celltag_solution details"):  # one fold will hold it all
+        for summary in inner.select("summary"):
+            summary.decompose()
+        inner.unwrap()
     cells = body.select("div.cell")
     for solution, group in itertools.groupby(cells, lambda c: "celltag_solution" in c["class"]):
         if solution:

@@ -6,13 +6,13 @@ knapsack then takes one answer from each. Neighbours in two clusters are settled
 
 import heapq
 import itertools
-import operator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .feasibility import admissible_set
+from .knapsack import knapsack
 from .meter import SECOND, STOP, USED
 from .problem import SLACK, Rules, Solution, Terms
 from .search import search
@@ -20,12 +20,12 @@ from .state import largest_group
 
 
 class Option(NamedTuple):
-    """What a choice uses up, what it is worth, and the clusters' designs that make it up."""
+    """What a cluster's design uses up and what it is worth. A mere bound has no design."""
 
     size: int
     cost: float
     value: float
-    parts: tuple[Solution, ...] = ()
+    design: Solution | None = None
 
 
 class Clusters:
@@ -122,17 +122,28 @@ class Clusters:
         while True:
             began = self.meter[USED]
             menus = [self._menu(k, rules, effort) for k in clusters]
-            choice = _knapsack([menu[0] for menu in menus], rules)
-            if choice is not None and (best is None or choice.value < best.value):
-                best = _join(rules, list(choice.parts))
-            floor = _knapsack([menu[1] for menu in menus], rules)
-            bound = np.inf if floor is None else max(bound, floor.value)
+            value, parts = self._choose([menu[0] for menu in menus], rules, optimistic=False)
+            if value < (np.inf if best is None else best.value):
+                best = _join(rules, parts)
+            bound = max(bound, self._choose([menu[1] for menu in menus], rules, optimistic=True)[0])
             done = bound >= (np.inf if best is None else best.value * (1 - 1e-9))
             dearer = self.meter[USED] + 8 * (self.meter[USED] - began) > self.end
             last = effort > self.effort / 8 or not (self.prove and self.terms.convex)
             if done or dearer or last or self._spent():
                 return best, bound
             effort *= 8
+
+    def _choose(
+        self, menus: list[list[Option]], rules: Rules, optimistic: bool
+    ) -> tuple[float, list[Any]]:
+        tables = [np.array([option[:3] for option in menu], dtype=float) for menu in menus]
+        counted = rules.least > len(menus) or rules.most < len(rules.costs) - len(menus)
+        for table in filter(len, tables):
+            table[:, 0] = table[:, 0] if counted else 1  # fewer sums then differ
+        breadth = np.clip(self.effort / 2000 / len(menus), 1e4, 4e5)
+        limits = (rules.least, rules.most), rules.budget * SLACK
+        value, rows = knapsack(tables, *limits, breadth, self.meter, optimistic)
+        return value, [menu[row].design for menu, row in zip(menus, rows, strict=False)]
 
     def _menu(self, k: int, rules: Rules, effort: float) -> tuple[list[Option], list[Option]]:
         """A cluster's designs worth having, and bounds that cover all its admissible designs."""
@@ -149,7 +160,7 @@ class Clusters:
                     break
                 treated = found.treated > 0
                 cost = part.costs[treated].sum() if rules.budget < np.inf else 0.0
-                designs.append(Option(treated.sum(), cost, share * found.value, (found,)))
+                designs.append(Option(treated.sum(), cost, share * found.value, found))
                 bounds.append(Option(treated.sum(), cost, share * found.bound))
                 if cost == 0:
                     break
@@ -159,20 +170,6 @@ class Clusters:
             if not (exact or capped):
                 break
         return designs, bounds
-
-
-def _knapsack(menus: list[list[Option]], rules: Rules) -> Option | None:
-    """The cheapest way, in value, to take one option from each menu within the limits."""
-    partial = [Option(0, 0.0, 0.0)]
-    for menu in menus:
-        sums = (Option(*map(operator.add, a, b)) for a in partial for b in menu)
-        within = (o for o in sums if o.size <= rules.most and o.cost <= rules.budget * SLACK)
-        partial = []
-        for option in sorted(within, key=lambda o: o[:3]):
-            if not partial or option.size > partial[-1].size or option.value < partial[-1].value:
-                partial.append(option)
-    enough = (option for option in partial if option.size >= rules.least)
-    return min(enough, key=lambda option: option.value, default=None)
 
 
 def _join(rules: Rules, parts: list[Solution]) -> Solution:
