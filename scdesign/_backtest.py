@@ -10,7 +10,7 @@ from tqdm import tqdm
 
 from . import _permutation, _placebo
 from ._checks import count, is_count, number, warn
-from ._constraints import Constraints, Infeasible
+from ._constraints import ROLES, Constraints, Infeasible
 from ._design import Design
 from ._estimate import TESTS, contrast
 from ._find import BASE, find_design
@@ -128,7 +128,7 @@ def _narrowed(options: dict[str, Any], units: pd.Index, kept: pd.Index) -> dict[
     if isinstance(limits, Constraints):
         changes: dict[str, Any] = {
             name: [unit for unit in getattr(limits, name) if present([unit], name).all()]
-            for name in ("must_treat", "never_treat", "never_control")
+            for name in ROLES
         }
         changes["neighbors"] = [
             pair for pair in limits.neighbors if present(pair, "neighbors").all()

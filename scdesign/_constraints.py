@@ -13,6 +13,7 @@ from ._panel import non_negative
 from .solvers import Rules, admissible_set, cheapest_set
 
 DEFAULT_FLOOR = 0.01
+ROLES = ("must_treat", "never_treat", "never_control")
 
 
 class Infeasible(ValueError):
@@ -47,7 +48,7 @@ class Constraints:
 
     def __post_init__(self) -> None:
         tidy: dict[str, Any] = {}
-        for name in ("must_treat", "never_treat", "never_control"):
+        for name in ROLES:
             tidy[name] = _labels(getattr(self, name))
         tidy["neighbors"] = tuple(_labels(pair) for pair in _labels(self.neighbors))
         for pair in tidy["neighbors"]:

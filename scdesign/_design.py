@@ -172,8 +172,8 @@ class Design(Summarized):
             The first experiment period. By default it follows the last fitting or blank one.
         test
             "permutation", the paper's test, compares the experiment with the blank periods, and
-            assumes that the gaps neither drift nor persist. "placebo" compares it with designs
-            among the untreated units, and holds up better on real data.
+            assumes that the gaps neither drift nor persist. "placebo" compares it with other
+            designs over the same periods, and holds up better on real data.
         alternative
             "two-sided", "greater" or "less".
         bias_correction, correction_ridge

@@ -208,9 +208,7 @@ def _permute(blank: np.ndarray, during: np.ndarray, test: Test) -> tuple[float, 
     method = f"permutation, sampled from {test.draws:,} sets of periods"
     if _permutation.countable(len(score), len(during)):
         method = f"permutation, exact over {sets:,} sets of periods"
-    doubts = []
-    if sets < 1 / test.alpha:
-        doubts.append(_permutation.TOO_FEW.format(sets, test.alpha))
+    doubts = _permutation.doubts(len(score), len(during), test.alpha)
     if signs := _permutation.dependence(blank):
         doubts.append(_permutation.DEPENDENCE.format(signs))
     return _permutation.p_value(score, len(during), test.draws, test.seed), method, doubts

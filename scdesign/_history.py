@@ -13,7 +13,8 @@ from ._plan import Plan
 from .solvers import Solution, spread
 
 SIDES = ["treated", "control", "population"]
-ORDERED = ("integer", "floating", "mixed-integer-float", "date", "datetime", "timedelta64")
+# A Panel has sorted its dates already.
+ORDERED = ("integer", "floating", "mixed-integer-float", "timedelta64")
 
 
 @dataclass(frozen=True, eq=False)

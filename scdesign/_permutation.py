@@ -12,10 +12,6 @@ DEPENDENCE = (
     "The blank gaps show {}. The permutation test and the conformal intervals assume that periods "
     "are exchangeable, so they may raise false alarms. Consider test='placebo'."
 )
-TOO_FEW = (
-    "With so few periods the p-value cannot fall below 1/{}, so the test cannot reject at "
-    "alpha={:g}. Use more blank or experiment periods."
-)
 
 
 def scores(gaps: np.ndarray, alternative: str = "two-sided", norm: float = 1) -> np.ndarray:
@@ -94,6 +90,17 @@ def conformal_rank(blanks: int, alpha: float) -> int:
 def half_width(blank_gaps: np.ndarray, alpha: float) -> float:
     """The half-width of the interval around each period's estimate."""
     return float(np.sort(np.abs(blank_gaps))[conformal_rank(len(blank_gaps), alpha) - 1])
+
+
+def doubts(periods: int, length: int, alpha: float) -> list[str]:
+    """A warning, if the test cannot reject."""
+    sets = math.comb(periods, length)
+    if sets >= 1 / alpha:
+        return []
+    return [
+        f"With so few periods the p-value cannot fall below 1/{sets}, so the test cannot reject at "
+        f"alpha={alpha:g}. Use more blank or experiment periods."
+    ]
 
 
 def dependence(blank_gaps: np.ndarray) -> str | None:

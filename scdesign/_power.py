@@ -147,8 +147,8 @@ def _permutation_power(gaps: np.ndarray, persistent: bool, length: int, test: Te
     future = (future - past.mean(axis=1, keepdims=True)) / past.std(axis=1, keepdims=True)
     future = gaps.mean() + gaps.std() * future
     subsets = _permutation.subsets(periods, length, 2000, random)
-    if math.comb(periods, length) < 1 / test.alpha:
-        warn(_permutation.TOO_FEW.format(math.comb(periods, length), test.alpha))
+    for doubt in _permutation.doubts(periods, length, test.alpha):
+        warn(doubt)
 
     # A set is as extreme as the experiment if the blank scores it gains make up for those it loses.
     taken, kept = np.hsplit(subsets, [len(gaps)])

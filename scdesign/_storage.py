@@ -66,9 +66,7 @@ def _encode(plan: Plan, solution: Solution, history: History, search: dict[str, 
         "covariates": plan.covariates.to_numpy().tolist(),
         "cluster": [None] * len(units) if plan.clusters is None else map(_name, plan.clusters),
         "cost": [None] * len(units) if constraints.costs is None else plan.rules().costs,
-        "fingerprint": [
-            dict(zip(prints, row, strict=True)) for row in zip(*prints.values(), strict=True)
-        ],
+        "fingerprint": _records(prints),
     }
     by_period = {
         "label": history.periods,

@@ -83,9 +83,13 @@ def _cache() -> Path:
     return platformdirs.user_cache_path("scdesign", appauthor=False)
 
 
+def _offline() -> bool:
+    return os.environ.get("SCDESIGN_OFFLINE", "") not in ("", "0")
+
+
 def _download(folders: list[Path]) -> Path:
     reason = "SCDESIGN_OFFLINE forbids the download"
-    if os.environ.get("SCDESIGN_OFFLINE", "") in ("", "0"):
+    if not _offline():
         import pooch
 
         fetch = pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)

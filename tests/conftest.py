@@ -19,7 +19,7 @@ def walmart():
     try:
         return datasets.walmart()
     except datasets.DataUnavailable as error:
-        if os.environ.get("CI") and os.environ.get("SCDESIGN_OFFLINE", "") in ("", "0"):
+        if os.environ.get("CI") and not datasets._offline():
             pytest.fail(f"CI must run the Walmart tests. {error}", pytrace=False)
         pytest.skip(str(error))
 

@@ -6,6 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+from ..datasets import _offline
 from . import RunError, kernel, notebook
 from .regenerate import seed, walmart_absence
 from .runs import Run, checkout, select
@@ -44,8 +45,7 @@ def check_notebooks(runs: list[Run], project: Path) -> dict[str, bool]:
     if needy and (absence := walmart_absence()):
         print(f"Skipped for want of the Walmart file: {', '.join(needy)}.\n{absence}")
         runs = [run for run in runs if not run.walmart]
-        offline = os.environ.get("SCDESIGN_OFFLINE", "") not in ("", "0")
-        if os.environ.get("CI") == "true" and not offline:
+        if os.environ.get("CI") == "true" and not _offline():
             passed["the Walmart file, which CI must have"] = False
     if not runs:
         return passed

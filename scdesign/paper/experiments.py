@@ -41,10 +41,11 @@ def run_designs(
 
     keys = [(version, *row, seed) for version in VERSIONS for row in rows(units) for seed in seeds]
     names = ["version", "design", "parameter", "seed"]
+    index = pd.MultiIndex.from_tuples(keys, names=names)
 
     def table(columns: list[str], *parts: np.ndarray) -> pd.DataFrame:
         values = np.hstack([part.reshape(len(keys), -1) for part in parts])
-        return pd.DataFrame(values, pd.MultiIndex.from_tuples(keys, names=names), columns)
+        return pd.DataFrame(values, index, columns)
 
     # The paper's tables reject below 0.05, and not at it.
     tested = ["MAE", "RMSE", "p_value", "rejection_rate"]

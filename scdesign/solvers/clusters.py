@@ -137,7 +137,7 @@ class Clusters:
         self, menus: list[list[Option]], rules: Rules, optimistic: bool
     ) -> tuple[float, list[Any]]:
         tables = [np.array([option[:3] for option in menu], dtype=float) for menu in menus]
-        counted = rules.least > len(menus) or rules.most < len(rules.costs) - len(menus)
+        counted = _count_binds(rules)
         for table in filter(len, tables):
             table[:, 0] = table[:, 0] if counted else 1  # fewer sums then differ
         breadth = np.clip(self.effort / 2000 / len(menus), 1e4, 4e5)
@@ -150,7 +150,6 @@ class Clusters:
         part, share, others = rules.within(k), rules.shares[k], len(self.grams) - 1
         part = replace(part, most=rules.most - others, budget=rules.budget)
         exact = rules.least > others + 1  # then more treated units may be a merit
-        capped = rules.most < len(rules.costs) - others - 1
         designs, bounds = [], []
         for count in range(largest_group(part), 0, -1):
             limits = replace(part, least=count if exact else 1, most=count)
@@ -167,9 +166,15 @@ class Clusters:
                 limits = replace(limits, budget=cost * (1 - 1e-10))
             else:  # cut short: whatever is left is bounded by zero alone
                 return designs, bounds + [Option(size, 0.0, 0.0) for size in range(1, count + 1)]
-            if not (exact or capped):
+            if not _count_binds(rules):
                 break
         return designs, bounds
+
+
+def _count_binds(rules: Rules) -> bool:
+    """Whether the limits on the count ask more than a treated unit and a control per cluster."""
+    clusters = len(rules.shares)
+    return rules.least > clusters or rules.most < len(rules.costs) - clusters
 
 
 def _join(rules: Rules, parts: list[Solution]) -> Solution:

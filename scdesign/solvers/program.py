@@ -24,9 +24,7 @@ def solve_program(problem: Problem, start: np.ndarray, deadline: float) -> Solut
         )
     # SCIP's tolerances are absolute, so the predictors are brought to a fixed size.
     scale = np.mean(np.sum(problem.predictors**2, axis=1)) / 100 or 1.0
-    terms = problem.terms._replace(ridge=problem.terms.ridge / scale)
-    rules = problem.rules
-    problem = Problem(problem.predictors / np.sqrt(scale), terms, rules)
+    problem, rules = _divided(problem, scale), problem.rules
 
     is_treated = cp.Variable(len(start), boolean=True)
     program = _state(problem, is_treated)[0]
@@ -45,6 +43,12 @@ def solve_program(problem: Problem, start: np.ndarray, deadline: float) -> Solut
         solution = _polish(problem, chosen if found else start)
     optimal = found and scip.getStatus() == "optimal"
     return replace(solution, bound=scale * scip.getDualbound(), optimal=optimal)
+
+
+def _divided(problem: Problem, scale: float) -> Problem:
+    """The same problem, with its objective divided by `scale`."""
+    terms = problem.terms._replace(ridge=problem.terms.ridge / scale)
+    return Problem(problem.predictors / np.sqrt(scale), terms, problem.rules)
 
 
 def _state(problem: Problem, is_treated: cp.Variable | None) -> tuple[cp.Problem, list[Any]]:
@@ -123,10 +127,7 @@ def _polish(problem: Problem, treated: np.ndarray) -> Solution:
     # An interior-point method wants numbers near one.
     terms = problem.terms
     scale = 100 * max(1, terms.strength, terms.lambda1, terms.lambda2, terms.ridge / 100)
-    small = problem.predictors / np.sqrt(scale)
-    program, weights = _state(
-        Problem(small, terms._replace(ridge=terms.ridge / scale), known), None
-    )
+    program, weights = _state(_divided(replace(problem, rules=known), scale), None)
     program.solve(cp.CLARABEL, tol_gap_abs=1e-12, tol_gap_rel=1e-10, accept_unknown=True)
     w, v = np.zeros((2, len(treated)))
     own = {}

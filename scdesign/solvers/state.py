@@ -86,9 +86,8 @@ def _overlap_price(gram: np.ndarray, terms: Terms) -> np.ndarray:
     """
     if terms.aim != TREATED or not terms.convex or len(gram) > 200:
         return np.zeros(len(gram))
-    spectrum, basis = np.linalg.eigh(
-        gram + 10
-    )  # on steps that sum to zero, this is the Gram matrix
+    # On steps that sum to zero, adding a constant leaves the Gram matrix as it is.
+    spectrum, basis = np.linalg.eigh(gram + 10)
     if spectrum[0] < 1e-8:
         return np.zeros(len(gram))
     inverse = (basis / spectrum) @ basis.T
