@@ -5,7 +5,6 @@ import subprocess
 import sys
 import threading
 
-import brute_force
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,6 +12,8 @@ import pytest
 import scdesign as sc
 from scdesign.paper import simulate
 from scdesign.solvers import driver, meter
+
+from . import brute_force
 
 OBJECTIVES = [sc.Base(), sc.WeaklyTargeted(2), sc.UnitLevel(0.5), sc.Penalized(0.1, 0.02)]
 

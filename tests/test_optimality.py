@@ -2,7 +2,6 @@
 
 import itertools
 
-import brute_force
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -12,6 +11,8 @@ import scdesign as sc
 from scdesign.solvers import branching, search, sweep
 from scdesign.solvers.knapsack import knapsack
 from scdesign.solvers.meter import new_meter
+
+from . import brute_force
 
 pytestmark = pytest.mark.filterwarnings("ignore:There are more units")
 SEEDS = st.integers(0, 2**32 - 1)

@@ -3,7 +3,6 @@
 import datetime
 import json
 import os
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,7 +11,6 @@ import pytest
 import scdesign as sc
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:The blank gaps show")
-DATA = Path(__file__).with_name("data")
 VALUES = 100 + np.random.default_rng(0).normal(size=(12, 30))
 NAMES = ["NA", "nan", "007", "7", "Köln", "東京", "", " a ", 'a"b\\', "null", "time", "😀"]
 UNITS = {
@@ -199,18 +197,3 @@ def test_a_label_that_cannot_be_saved_is_named(path):
     with pytest.raises(ValueError, match=r"Timedelta.*cannot be saved"):
         find(panel).save(path)
     assert not path.exists()
-
-
-def test_version_1_still_opens():
-    outcomes = sc.read_panel(DATA / "design_v1_outcomes.csv", unit="city").outcomes
-    panel = sc.Panel(outcomes.tz_localize("Europe/Berlin", axis=1))
-    design = sc.load_design(DATA / "design_v1.json")
-    assert design.objective == sc.UnitLevel(0.5, lambda1=0.01, lambda2=0.02, ridge=0.03)
-    assert design.constraints.neighbors == (("007", "São Paulo"),)
-    for expected in json.loads((DATA / "design_v1_estimates.json").read_bytes()):
-        result = design.estimate(panel, **expected["options"])
-        assert result.p_value == expected["p_value"]
-        for column in ("estimate", "upper"):
-            assert result.effects[column].tolist() == pytest.approx(expected[column], abs=1e-8)
-        assert result.unit_effects.mean().to_dict() == pytest.approx(expected["unit_effects"])
-    assert design.estimate(panel, test="placebo", alpha=0.2).p_value <= 0.2

@@ -1,0 +1,61 @@
+"""A design saved by a release opens whole, and gives the analyses that it gave then."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import scdesign as sc
+
+from . import surface
+
+pytestmark = pytest.mark.filterwarnings("ignore:The blank gaps show", "error:The history")
+DESIGNS = Path(__file__).with_name("designs")
+ANALYSES = json.loads((DESIGNS / "analyses_v1.json").read_bytes())
+
+
+@pytest.fixture(scope="module")
+def panel():
+    return sc.read_panel(DESIGNS / "outcomes.csv", unit="store")
+
+
+@pytest.mark.parametrize("name", ANALYSES)
+def test_the_estimates_stand_still(name, panel):
+    design = sc.load_design(DESIGNS / f"{name}.json")
+    for options, then in ANALYSES[name]["estimates"]:
+        now = surface.analysis(design.estimate(panel, **options))
+        assert now.keys() == then.keys()
+        assert now["p_value"] == then["p_value"]
+        for part in then:
+            np.testing.assert_allclose(now[part], then[part], 1e-8, 1e-8, err_msg=str(options))
+
+
+@pytest.mark.parametrize("name", ANALYSES)
+def test_the_power_stands_still(name, panel):
+    design = sc.load_design(DESIGNS / f"{name}.json")
+    for options, then in ANALYSES[name]["power"]:
+        now = design.power(**options, panel=panel).detectable.to_numpy()
+        np.testing.assert_allclose(now, then, rtol=1e-8)
+
+
+@pytest.mark.parametrize("name", [*ANALYSES, "design_v1"])
+def test_nothing_is_lost_on_the_way_in(name, tmp_path):
+    original, copy = DESIGNS / f"{name}.json", tmp_path / "copy.json"
+    sc.load_design(original).save(copy)
+    assert copy.read_bytes() == original.read_bytes()
+
+
+def test_awkward_labels_and_a_time_zone():
+    outcomes = sc.read_panel(DESIGNS / "design_v1_outcomes.csv", unit="city").outcomes
+    panel = sc.Panel(outcomes.tz_localize("Europe/Berlin", axis=1))
+    design = sc.load_design(DESIGNS / "design_v1.json")
+    assert design.objective == sc.UnitLevel(0.5, lambda1=0.01, lambda2=0.02, ridge=0.03)
+    assert design.constraints.neighbors == (("007", "São Paulo"),)
+    for expected in json.loads((DESIGNS / "design_v1_estimates.json").read_bytes()):
+        result = design.estimate(panel, **expected["options"])
+        assert result.p_value == expected["p_value"]
+        for column in ("estimate", "upper"):
+            assert result.effects[column].tolist() == pytest.approx(expected[column], abs=1e-8)
+        assert result.unit_effects.mean().to_dict() == pytest.approx(expected["unit_effects"])
+    assert design.estimate(panel, test="placebo", alpha=0.2).p_value <= 0.2
