@@ -8,16 +8,16 @@
 """
 
 from . import bounds, datasets
-from ._backtest import backtest
-from ._compare import best_designs, compare_caps
-from ._constraints import Constraints
-from ._design import Design, load_design
-from ._estimate import Estimate
-from ._find import find_design
-from ._objectives import Base, Penalized, UnitLevel, WeaklyTargeted
-from ._panel import Panel
-from ._power import Power
-from ._reading import read_panel
+from .inference.estimate import Estimate
+from .inference.power import Power
+from .panel.panel import Panel
+from .panel.reading import read_panel
+from .plan.constraints import Constraints
+from .plan.objectives import Base, Penalized, UnitLevel, WeaklyTargeted
+from .workflow.backtest import backtest
+from .workflow.compare import best_designs, compare_caps
+from .workflow.design import Design, load_design
+from .workflow.find import find_design
 
 __all__ = [
     "Base",

@@ -10,6 +10,6 @@ if __name__ == "__main__":
             'project:\n    pip install ".[notebooks]"\n'
             "or add [notebooks] to the wheel or git URL that you installed from."
         )
-    from ._runner.cli import main
+    from .runner.cli import main
 
     sys.exit(main())

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ._checks import count, number
+from scdesign.basics.checks import count, number
 
 __all__ = ["average_effect", "effect_on_treated"]
 
@@ -26,7 +26,14 @@ def average_effect(
     slopes: Any = None,
     treated_slopes: Any = None,
 ) -> float:
-    """A bound on the bias for the population's average effect (the paper's Theorem 1).
+    """A bound on the bias for the population's average effect (the paper's Section 3, Theorem 1).
+
+    With L = λ̄ (η̄ + λ̄) F / ζ, it is
+
+        ((γ̄ + θ̄) R + L (1 + θ̄ R)) d + L σ̄ √(2 log(2J) / T_ℰ).
+
+    A bar marks a coefficient's largest absolute value. R and F count the observed and unobserved
+    covariates, and ζ is the smallest eigenvalue of λ′λ / T_ℰ over the T_ℰ fitting periods.
 
     Parameters
     ----------
@@ -60,6 +67,8 @@ def effect_on_treated(
 ) -> float:
     """A bound on the bias for the effect on the treated (the paper's Online Appendix OA.3).
 
+    With L = λ̄² F / ζ, it is (θ̄ R + L (1 + θ̄ R)) d + 2 L σ̄ √(2 log(2J) / T_ℰ).
+
     The arguments are those of `average_effect`, but `misfit` is the distance between the two sides.
     """
     leverage = _largest(factors, "factors") * _sensitivity(factors, fit)
@@ -82,7 +91,10 @@ def _sensitivity(factors: Any, fit: int) -> float:
 
 
 def _overfit(fit: int, units: int, noise: float) -> float:
-    return number(noise, "noise") * math.sqrt(2 * math.log(2 * count(units, "units", 2)) / fit)
+    """σ̄ √(2 log(2J) / T_ℰ): the most that the shocks can pass for a good fit, on average."""
+    noise = number(noise, "noise")
+    units = count(units, "units", 2)
+    return noise * math.sqrt(2 * math.log(2 * units) / fit)
 
 
 def _largest(coefficients: Any, argument: str) -> float:

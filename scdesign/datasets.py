@@ -6,11 +6,11 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-import platformdirs
 
-from ._files import resource
-from ._panel import Panel
-from ._reading import read_panel
+from scdesign.basics.files import cache_folder, resource
+from scdesign.basics.switches import offline
+from scdesign.panel.panel import Panel
+from scdesign.panel.reading import read_panel
 
 __all__ = ["DataUnavailable", "texas_housing", "walmart"]
 
@@ -22,7 +22,7 @@ _URL = (
 )
 _FILE_SHA256 = "0846b6941217dd938ceba6ae04650ccbbd01f4877a5f88bfa4dbecda54806c8f"
 _VALUES_SHA256 = "6d0f76f3d7c5a8032d6594346e2acd7c53559901d21afa95ac2d81b6d8aedaa6"
-_TIMEOUT_SECONDS = 4
+_TIMEOUT_SECONDS = 4  # a computer with no network should not keep its user waiting
 
 
 class DataUnavailable(FileNotFoundError):
@@ -55,10 +55,7 @@ def walmart() -> Panel:
     ValueError
         If the file found does not hold the paper's values.
     """
-    named = os.environ.get("SCDESIGN_DATA")
-    folders = [*([Path(named).expanduser()] if named else []), resource("data")]
-    found = (folder / _NAME for folder in [*folders, _cache()] if (folder / _NAME).is_file())
-    path = next(found, None) or _download(folders)
+    path = _find_walmart()
     advice = f"Replace it with the original, from {_URL}"
     try:
         with warnings.catch_warnings():
@@ -79,26 +76,28 @@ def _digest(panel: Panel) -> str:
     return hashlib.sha256(labels.encode() + values.round(6).tobytes()).hexdigest()
 
 
-def _cache() -> Path:
-    return platformdirs.user_cache_path("scdesign", appauthor=False)
-
-
-def _offline() -> bool:
-    return os.environ.get("SCDESIGN_OFFLINE", "") not in ("", "0")
+def _find_walmart() -> Path:
+    folders = [resource("data")]
+    if named := os.environ.get("SCDESIGN_DATA"):
+        folders.insert(0, Path(named).expanduser())
+    for folder in [*folders, cache_folder()]:
+        if (folder / _NAME).is_file():
+            return folder / _NAME
+    return _download(folders)
 
 
 def _download(folders: list[Path]) -> Path:
     reason = "SCDESIGN_OFFLINE forbids the download"
-    if not _offline():
+    if not offline():
         import pooch
 
         fetch = pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)
         try:
-            return Path(pooch.retrieve(_URL, _FILE_SHA256, _NAME, _cache(), downloader=fetch))
+            return Path(pooch.retrieve(_URL, _FILE_SHA256, _NAME, cache_folder(), downloader=fetch))
         except ValueError:
             reason = "the download gave a different file"
         except OSError as error:
-            reason = f"the download to {_cache()} failed ({type(error).__name__})"
+            reason = f"the download to {cache_folder()} failed ({type(error).__name__})"
     raise DataUnavailable(
         f"{_NAME} is not in {' or '.join(map(str, folders))}, and {reason}. Get it from {_URL} "
         f"and put it in {folders[0]}, or in any folder that you name in SCDESIGN_DATA."

@@ -2,7 +2,6 @@
 
 import io
 import os
-import re
 import warnings
 from pathlib import Path
 from typing import Any
@@ -13,17 +12,20 @@ from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ._files import write_atomically
-from ._labels import show
-from ._plots import CONTROL, FAINT, INK, TREATED
-from ._text import for_latex, for_spreadsheet
+from scdesign.basics.files import write_atomically
+from scdesign.display.axes import CONTROL, FAINT, INK, TREATED
+from scdesign.display.text import for_latex, for_plot, for_spreadsheet, plain, readable
 
 __all__ = [
     "CONTROL",
     "FAINT",
     "INK",
     "TREATED",
+    "for_plot",
+    "output_folder",
     "plain",
+    "project_folder",
+    "readable",
     "save_figure",
     "save_table",
     "say",
@@ -49,8 +51,11 @@ def setup() -> None:
             "pdf.fonttype": 42,
         }
     )
-    pd.set_option("display.html.use_mathjax", False, "display.precision", 3)
-    pd.set_option("display.width", 120, "display.max_columns", 30, "display.max_colwidth", 100)
+    pd.options.display.html.use_mathjax = False
+    pd.options.display.precision = 3
+    pd.options.display.width = 120
+    pd.options.display.max_columns = 30
+    pd.options.display.max_colwidth = 100
     warnings.showwarning = lambda message, *_, **__: say(f"> **Warning.** {plain(message)}")
 
 
@@ -61,20 +66,13 @@ def say(markdown: str) -> None:
     display(Markdown(markdown))
 
 
-def plain(text: Any) -> str:
-    """Text that Markdown shows as it stands, with no links, tags or formulas."""
-    flat = " ".join(show(text).split())
-    inert = re.sub(r"[\\`*_\[\]<>&#|~!]|:(?=//)|(?<=www)\.|@", lambda m: f"&#{ord(m[0])};", flat)
-    inert = re.sub(r"^([-+]|\d(?=\d*[.)] ))", lambda m: f"&#{ord(m[0])};", inert)  # not a list
-    # Jupyter looks for a formula's two dollar signs, or its backslashes, within one element only.
-    shield = '<span class="tex2jax_ignore">{}</span>'.format
-    return inert.replace("$", shield("&#36;")).replace("&#92;", shield("&#92;"))
-
-
 def project_folder() -> Path:
     """The folder that holds `notebooks`, seen from a running notebook."""
     here = Path.cwd()
-    return next((up for up in (here, *here.parents) if (up / "notebooks").is_dir()), here)
+    for folder in (here, *here.parents):
+        if (folder / "notebooks").is_dir():
+            return folder
+    return here
 
 
 def output_folder(variable: str, default: str) -> Path:
@@ -103,23 +101,37 @@ def save_table(
     """Write a table, with its index, as CSV and as LaTeX: a plain one, unless `latex` is given."""
     flat = table.reset_index()
     floats = flat.select_dtypes("float").columns
-    flat[floats] = flat[floats].round(digits) + 0.0
-    safe = flat.map(for_spreadsheet).rename(columns=for_spreadsheet)
-    csv = safe.to_csv(index=False, lineterminator="\n", float_format=f"%.{digits}f")
-    # Spreadsheets need the byte-order mark to read accents, and other programs are spared it.
-    write_atomically(figures_folder() / f"{name}.csv", "\ufeff" * (not csv.isascii()) + csv)
+    flat[floats] = flat[floats].round(digits) + 0.0  # adding zero turns -0.0 into 0.0
     if latex is None:
-        flat[floats] = flat[floats].map(
-            lambda value: "" if pd.isna(value) else f"{value:.{digits}f}"
-        )
-        rows = [[for_latex(cell) for cell in row] for row in [flat.columns, *flat.to_numpy(object)]]
-        latex = tabular("l" * table.index.nlevels + "r" * table.shape[1], [rows[:1], rows[1:]])
+        alignment = "l" * table.index.nlevels + "r" * table.shape[1]
+        latex = _as_latex(flat, digits, alignment)
+    write_atomically(figures_folder() / f"{name}.csv", _as_csv(flat, digits))
     write_atomically(figures_folder() / f"{name}.tex", latex)
+
+
+def _as_csv(table: pd.DataFrame, digits: int) -> str:
+    safe = table.map(for_spreadsheet).rename(columns=for_spreadsheet)
+    text = safe.to_csv(index=False, lineterminator="\n", float_format=f"%.{digits}f")
+    # Spreadsheets need the byte-order mark to read accents, and other programs are spared it.
+    return text if text.isascii() else "\ufeff" + text
+
+
+def _as_latex(table: pd.DataFrame, digits: int, alignment: str) -> str:
+    def fixed(value: float) -> str:
+        return "" if pd.isna(value) else f"{value:.{digits}f}"
+
+    cells = table.copy()
+    floats = table.select_dtypes("float").columns
+    cells[floats] = table[floats].map(fixed)
+    heading = [for_latex(name) for name in cells.columns]
+    body = [[for_latex(cell) for cell in row] for row in cells.to_numpy(object)]
+    return tabular(alignment, [[heading], body])
 
 
 def tabular(alignment: str, blocks: list[list[list[str]]]) -> str:
     """A LaTeX table that needs no package, with a rule after each block of rows."""
     lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\hline\hline"]
     for block in blocks:
-        lines += [*(" & ".join(row) + r" \\" for row in block), r"\hline"]
+        lines += [" & ".join(row) + r" \\" for row in block]
+        lines.append(r"\hline")
     return "\n".join([*lines, r"\end{tabular}", ""])

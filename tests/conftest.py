@@ -5,6 +5,7 @@ import pytest
 from hypothesis import settings
 
 from scdesign import datasets
+from scdesign.basics.switches import offline
 
 OUTSIDE_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 if "SCDESIGN_DATA" not in os.environ and OUTSIDE_DATA.is_dir():
@@ -19,7 +20,7 @@ def walmart():
     try:
         return datasets.walmart()
     except datasets.DataUnavailable as error:
-        if os.environ.get("CI") and not datasets._offline():
+        if os.environ.get("CI") and not offline():
             pytest.fail(f"CI must run the Walmart tests. {error}", pytrace=False)
         pytest.skip(str(error))
 

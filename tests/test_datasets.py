@@ -28,7 +28,7 @@ def folders(tmp_path, monkeypatch):
     monkeypatch.setenv("SCDESIGN_DATA", str(named))
     monkeypatch.setenv("SCDESIGN_OFFLINE", "1")
     monkeypatch.setattr(datasets, "resource", lambda _: project)
-    monkeypatch.setattr(datasets, "_cache", lambda: cache)
+    monkeypatch.setattr(datasets, "cache_folder", lambda: cache)
     return paths
 
 

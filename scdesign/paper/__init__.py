@@ -1,4 +1,8 @@
-"""What only the replication needs. It serves the notebooks, and its names may change with them."""
+"""What only the replication needs: the paper's models, R's random stream, and the Monte Carlo.
+
+The names that a released notebook imports from here stay. This folder may use every other but
+`runner`.
+"""
 
 from .models import Simulation, simulate
 

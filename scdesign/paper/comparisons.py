@@ -1,4 +1,4 @@
-"""The synthetic control design against the paper's randomized designs."""
+"""The synthetic control design against the paper's randomized designs: Tables 1 and 5."""
 
 from collections.abc import Sequence
 
@@ -6,31 +6,33 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
 
-from .._find import find_design
-from .._panel import Panel
-from ..solvers import standardize
+from scdesign.panel.panel import Panel
+from scdesign.solvers import standardize
+from scdesign.workflow.find import find_design
+
 from .designs import caps
-from .experiments import errors, run_designs
+from .experiments import root_mean_square_error, run_designs
 from .models import BLANK, FIT, simulate
 from .montecarlo import replicate
-from .r_language import RStream
-from .rounding import rounded_gaps
+from .randomized import METHODS, randomized_designs
+from .rounding import WALMART_DIGITS, rounded_gaps
 from .strata import optimal_strata
-
-METHODS = ("RND", "STR", "REG", "1-NN", "5-NN")
 
 
 def compare_on_simulations(
     seeds: Sequence[int], *, units: int = 15, noise: float = 1.0
 ) -> pd.DataFrame:
     """Each method's RMSE in the linear model, with a row for each cap and seed."""
-    designs = run_designs("linear", seeds, units=units, noise=noise)[0]["RMSE"]
-    table = _frame(
-        replicate(_simulated_errors, seeds, units=units, noise=float(noise)), seeds, caps(units)
-    )
-    for position, (name, version) in enumerate((("SC", "replicated"), ("SC exact", "exact"))):
-        own = designs.xs(version).xs("Constrained").rename(int, level="parameter")
-        table.insert(position, name, own.rename_axis(table.index.names))
+    synthetic, _ = run_designs("linear", seeds, units=units, noise=noise)
+    randomized = replicate(_simulated_errors, seeds, units=units, noise=float(noise))
+    table = _frame(randomized, seeds, caps(units))
+
+    def constrained(version: str) -> pd.Series:
+        errors = synthetic["RMSE"].xs(version).xs("Constrained")
+        return errors.rename(int, level="parameter").rename_axis(table.index.names)
+
+    table.insert(0, "SC", constrained("replicated"))
+    table.insert(1, "SC exact", constrained("exact"))
     return table
 
 
@@ -39,16 +41,23 @@ def compare_on_panel(
 ) -> pd.DataFrame:
     """The same on a panel with no covariates and no effect, as a share of its mean outcome."""
     before, after = np.hsplit(panel.outcomes.to_numpy(), [fit + blank])
-    apart = distances(before, nothing := before[:, :0])
-    strata = [optimal_strata(apart, size) for size in sizes]
-    results = [
-        [_errors(seed, s, apart, nothing, after, 0 * after) for s in strata] for seed in seeds
+    no_covariates = np.empty((len(before), 0))
+    no_effects = np.zeros_like(after)
+    apart = distances(before, no_covariates)
+    stratified = [optimal_strata(apart, size) for size in sizes]
+    randomized = [
+        [_errors(seed, strata, apart, no_covariates, after, no_effects) for strata in stratified]
+        for seed in seeds
     ]
-    table = _frame(np.array(results), seeds, sizes).drop(columns="REG")
+    table = _frame(np.array(randomized), seeds, sizes).drop(columns="REG")
     designs = [find_design(panel, fit=fit, blank=blank, max_treated=size) for size in sizes]
-    for position, (name, digits) in enumerate((("SC", 4), ("SC exact", None))):
+
+    def synthetic(digits: int | None) -> np.ndarray:
         gaps = np.array([rounded_gaps(design, panel, digits) for design in designs])
-        table.insert(position, name, errors(gaps[:, fit + blank :])[1].repeat(len(seeds)))
+        return root_mean_square_error(gaps[:, fit + blank :]).repeat(len(seeds))
+
+    table.insert(0, "SC", synthetic(WALMART_DIGITS))
+    table.insert(1, "SC exact", synthetic(None))
     return table / after.mean()
 
 
@@ -59,13 +68,15 @@ def distances(history: np.ndarray, covariates: np.ndarray) -> np.ndarray:
 
 
 def _simulated_errors(seed: int, units: int, noise: float) -> np.ndarray:
+    """One replication's RMSE, by cap and method."""
     world = simulate("linear", seed, units=units, noise=noise)
     before, after = np.hsplit(world.untreated, [FIT + BLANK])
     apart = distances(before, world.covariates)
-    strata = [optimal_strata(apart, cap) for cap in caps(units)]
-    return np.array(
-        [_errors(seed, s, apart, world.covariates, after, world.unit_effects) for s in strata]
-    )
+    errors = []
+    for cap in caps(units):
+        strata = optimal_strata(apart, cap)
+        errors.append(_errors(seed, strata, apart, world.covariates, after, world.unit_effects))
+    return np.array(errors)
 
 
 def _errors(
@@ -76,29 +87,13 @@ def _errors(
     untreated: np.ndarray,
     effects: np.ndarray,
 ) -> np.ndarray:
-    """The five methods' RMSE for one draw. Each estimate is a weighted sum of observed outcomes."""
-    units, size = len(apart), len(strata)
-    treated, picked = np.zeros((2, units), dtype=bool)
-    treated[RStream(seed).sample(units, size)] = True
-    stream, stratified = RStream(seed), np.zeros(units)
-    for members in strata:
-        one = members[stream.sample(len(members), 1)[0]]
-        stratified[members] = -len(members) / units / (len(members) - 1)
-        stratified[one], picked[one] = len(members) / units, True
-    regression = np.linalg.pinv(np.column_stack([treated, np.ones(units), covariates]))[0]
-    nearest = np.argsort(np.where(treated, np.inf, apart[treated]), kind="stable")[
-        :, : units - size
-    ]
-
-    def matched(neighbors: int) -> np.ndarray:
-        matches = nearest[:, :neighbors].ravel()
-        return treated / size - np.bincount(matches, minlength=units) / len(matches)
-
-    weights = np.array([matched(units), stratified, regression, matched(1), matched(5)])
-    assigned = np.array([treated, picked, treated, treated, treated])
-    return errors(weights @ untreated + (weights * assigned) @ effects - effects.mean(axis=0))[1]
+    """The five methods' RMSE for one draw, against the average effect."""
+    weights, treated = randomized_designs(seed, strata, apart, covariates)
+    estimates = weights @ untreated + (weights * treated) @ effects
+    return root_mean_square_error(estimates - effects.mean(axis=0))
 
 
 def _frame(results: np.ndarray, seeds: Sequence[int], sizes: Sequence[int]) -> pd.DataFrame:
+    """From an array by seed, size and method to a table with a column for each method."""
     index = pd.MultiIndex.from_product([sizes, seeds], names=["cap", "seed"])
     return pd.DataFrame(results.swapaxes(0, 1).reshape(len(index), -1), index, METHODS)

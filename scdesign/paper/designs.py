@@ -5,12 +5,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .. import solvers
-from .._objectives import Base, Objective, Penalized, UnitLevel, WeaklyTargeted
+from scdesign import solvers
+from scdesign.plan.objectives import Base, Objective, Penalized, UnitLevel, WeaklyTargeted, terms_of
+
 from .models import FIT, Simulation, simulate
 from .rounding import round_as_authors
 
-GRID = (0.01, 0.1, 1, 10, 100)
+GRID = (0.01, 0.1, 1, 10, 100)  # the tables' values of β, ξ and λ
+UNREPORTED_PENALTIES = (0.0001, 0.001)  # they start the authors' chain of penalized designs
 LARGEST_CAP = 7
 Row = tuple[str, str]
 UNCONSTRAINED = ("Unconstrained", "")
@@ -26,7 +28,8 @@ def rows(units: int) -> list[Row]:
     """The tables' rows, as a design and its parameter."""
     families = ("Weakly-targeted", "Unit-level", "Penalized")
     constrained = [("Constrained", str(cap)) for cap in caps(units)]
-    return [UNCONSTRAINED, *constrained, *((name, f"{x:g}") for name in families for x in GRID)]
+    on_grid = [(name, f"{x:g}") for name in families for x in GRID]
+    return [UNCONSTRAINED, *constrained, *on_grid]
 
 
 def design_weights(seed: int, model: str, units: int, noise: float) -> np.ndarray:
@@ -36,13 +39,13 @@ def design_weights(seed: int, model: str, units: int, noise: float) -> np.ndarra
     rounded = {row: round_as_authors(row[0], s) for row, s in solutions.items()}
     descending = [("Constrained", str(cap)) for cap in reversed(caps(units))]
     ascending = [row for row in solutions if row[0] == "Penalized"]
-    chained, printed = dict(rounded), dict(rounded)
+    reported = rows(units)
+    chained = dict(rounded)  # as the authors' programs settle ties
+    printed = dict(rounded)  # as the paper's Online Appendix OA.4 says that they do
     for chain in (descending, ascending):
         _follow(chained, [UNCONSTRAINED, *chain])
-        _follow(printed, [row for row in chain if row in rows(units)])
-    return np.array(
-        [[version[row] for row in rows(units)] for version in (chained, exact, printed)]
-    )
+        _follow(printed, [row for row in chain if row in reported])
+    return np.array([[version[row] for row in reported] for version in (chained, exact, printed)])
 
 
 def predictors(world: Simulation) -> np.ndarray:
@@ -57,7 +60,7 @@ def solve_rows(world: Simulation) -> Iterator[tuple[Row, solvers.Solution]]:
 
     def solve(objective: Objective, cap: int | None = None) -> solvers.Solution:
         rules = solvers.Rules.plain(len(points), cap)
-        solution = solvers.solve(solvers.Problem(points, objective._terms(), rules))
+        solution = solvers.solve(solvers.Problem(points, terms_of(objective), rules))
         assert solution is not None and solution.optimal
         return solution
 
@@ -70,13 +73,17 @@ def solve_rows(world: Simulation) -> Iterator[tuple[Row, solvers.Solution]]:
     for x in GRID:
         yield ("Weakly-targeted", f"{x:g}"), solve(WeaklyTargeted(x))
         yield ("Unit-level", f"{x:g}"), solve(UnitLevel(x))
-    for x in (0.0001, 0.001, *GRID):
+    for x in (*UNREPORTED_PENALTIES, *GRID):
         yield ("Penalized", f"{x:g}"), solve(Penalized(x, x))
 
 
 def _follow(weights: dict[Row, np.ndarray], chain: list[Row]) -> None:
     """Where two sides are of one size, swap them if that is more like the design before."""
     for before, row in itertools.pairwise(chain):
-        old, new = weights[before] > 0, weights[row] > 0
-        if new[0].sum() == new[1].sum() and (old != new[::-1]).sum() < (old != new).sum():
+        old = weights[before] > 0
+        new = weights[row] > 0
+        tied = new[0].sum() == new[1].sum()
+        changes = (old != new).sum()
+        changes_if_swapped = (old != new[::-1]).sum()
+        if tied and changes_if_swapped < changes:
             weights[row] = weights[row][::-1]

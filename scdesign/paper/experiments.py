@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 
 from .designs import VERSIONS, design_weights, predictors, rows
-from .models import BLANK, FIT, LENGTH, simulate
+from .models import BLANK, FIT, LENGTH, UNITS, simulate
 from .montecarlo import replicate
 
 PERIODS = range(FIT + BLANK + 1, FIT + BLANK + LENGTH + 1)
 EFFECTS = [f"effect_{t}" for t in PERIODS]
 ESTIMATES = [f"estimate_{t}" for t in PERIODS]
 POPULATION = ("Population", "")
+LEVELS = ["version", "design", "parameter", "seed"]
+ALPHA = 0.05
 
 
 def run_designs(
@@ -28,35 +30,39 @@ def run_designs(
     # The null model differs from the linear one only after the designs are chosen.
     family = "linear" if model == "null" else model
     weights = replicate(design_weights, seeds, model=family, units=units, noise=float(noise))
-    w, v = weights.transpose(3, 1, 2, 0, 4)  # each by version, row, seed and unit
+    treated, control = weights.transpose(3, 1, 2, 0, 4)  # each by version, row, seed and unit
 
-    def weighted(side: np.ndarray, tables: list[np.ndarray]) -> np.ndarray:
-        return np.einsum("...sj,sjt->...st", side, np.array(tables))
-
-    gaps = weighted(w - v, [world.untreated[:, FIT:] for world in worlds])
-    on_treated = weighted(w, [world.unit_effects for world in worlds])
-    gaps[..., BLANK:] += on_treated
-    estimates, effects = gaps[..., BLANK:], np.array([world.effects for world in worlds])
-    p_values = np.array([[_p_values(row) for row in part] for part in gaps])
+    average_effects = np.array([world.effects for world in worlds])
+    treated_effects = _weighted(treated, [world.unit_effects for world in worlds])
+    gaps = _weighted(treated - control, [world.untreated[:, FIT:] for world in worlds])
+    gaps[..., BLANK:] += treated_effects
+    estimates = gaps[..., BLANK:]
+    p_values = np.array([[_p_values(row) for row in version] for version in gaps])
 
     keys = [(version, *row, seed) for version in VERSIONS for row in rows(units) for seed in seeds]
-    names = ["version", "design", "parameter", "seed"]
-    index = pd.MultiIndex.from_tuples(keys, names=names)
+    index = pd.MultiIndex.from_tuples(keys, names=LEVELS)
+    average = _error_table(estimates, average_effects, index)
+    average["p_value"] = p_values.ravel()
+    # The paper's tables reject below the level, and not at it.
+    average["rejection_rate"] = (average["p_value"] < ALPHA).astype(float)
+    truth = pd.DataFrame(average_effects, pd.Index(seeds), EFFECTS)
+    population = pd.concat({(version, *POPULATION): truth for version in VERSIONS}, names=LEVELS)
 
-    def table(columns: list[str], *parts: np.ndarray) -> pd.DataFrame:
-        values = np.hstack([part.reshape(len(keys), -1) for part in parts])
-        return pd.DataFrame(values, index, columns)
+    own_truth = pd.DataFrame(treated_effects.reshape(-1, LENGTH), index, EFFECTS)
+    on_treated = _error_table(estimates, treated_effects, index)
+    return pd.concat([population, average]), pd.concat([own_truth, on_treated], axis="columns")
 
-    # The paper's tables reject below 0.05, and not at it.
-    tested = ["MAE", "RMSE", "p_value", "rejection_rate"]
-    average = table(
-        ESTIMATES + tested, estimates, *errors(estimates - effects), p_values, p_values < 0.05
-    )
-    truth = pd.DataFrame(effects, pd.Index(seeds), EFFECTS)
-    population = pd.concat({(version, *POPULATION): truth for version in VERSIONS}, names=names)
-    columns = EFFECTS + ESTIMATES + tested[:2]
-    treated = table(columns, on_treated, estimates, *errors(estimates - on_treated))
-    return pd.concat([population, average]), treated
+
+def _weighted(weights: np.ndarray, tables: list[np.ndarray]) -> np.ndarray:
+    """Σⱼ wⱼ Yⱼₜ for each seed's weights and its own table of units by periods."""
+    return np.einsum("...sj,sjt->...st", weights, np.array(tables))
+
+
+def _error_table(estimates: np.ndarray, truth: np.ndarray, index: pd.Index) -> pd.DataFrame:
+    table = pd.DataFrame(estimates.reshape(-1, LENGTH), index, ESTIMATES)
+    table["MAE"] = mean_absolute_error(estimates - truth).ravel()
+    table["RMSE"] = root_mean_square_error(estimates - truth).ravel()
+    return table
 
 
 def _p_values(gaps: np.ndarray) -> np.ndarray:
@@ -66,9 +72,14 @@ def _p_values(gaps: np.ndarray) -> np.ndarray:
     return np.mean(sums >= sums[:, -1:], axis=1)
 
 
-def errors(misses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean absolute error and the root mean square error, over the last axis."""
-    return np.abs(misses).mean(axis=-1), np.sqrt((misses**2).mean(axis=-1))
+def mean_absolute_error(misses: np.ndarray) -> np.ndarray:
+    """The mean of |τ̂ₜ − τₜ| over the periods, which are the last axis (the paper's Section 5)."""
+    return np.abs(misses).mean(axis=-1)
+
+
+def root_mean_square_error(misses: np.ndarray) -> np.ndarray:
+    """The root of the mean of (τ̂ₜ − τₜ)² over the periods (the paper's Section 5)."""
+    return np.sqrt((misses**2).mean(axis=-1))
 
 
 def summarize(results: pd.DataFrame, version: str) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -83,15 +94,27 @@ def mirror_images(seeds: Sequence[int]) -> pd.DataFrame:
     By parameter and seed: the relative `rise` in the objective, and the mean squared `change` in
     the estimates.
     """
-    stored = replicate(design_weights, seeds, model="linear", units=15, noise=1.0)
+    stored = replicate(design_weights, seeds, model="linear", units=UNITS, noise=1.0)
     results = {}
     for seed, weights in zip(seeds, stored[:, VERSIONS.index("exact")], strict=True):
         world = simulate("linear", seed)
-        x, both = predictors(world), world.treated + world.untreated[:, -LENGTH:]
-        for (design, beta), (w, v) in zip(rows(15), weights, strict=True):
+        points = predictors(world)
+        # An estimate less its mirror image's is the gap in the sum of both potential outcomes.
+        both = world.treated + world.untreated[:, -LENGTH:]
+        for (design, beta), (treated, control) in zip(rows(UNITS), weights, strict=True):
             if design == "Weakly-targeted":
-                ours, theirs, between = (np.sum((side @ x) ** 2) for side in (w, v, w - v))
-                rise = (theirs - ours) / (ours + float(beta) * between)
-                results[beta, seed] = (rise, np.mean(((w - v) @ both) ** 2))
+                rise = _rise_on_swapping(treated, control, points, float(beta))
+                change = np.mean(((treated - control) @ both) ** 2)
+                results[beta, seed] = (rise, change)
     index = pd.MultiIndex.from_tuples(results, names=["parameter", "seed"])
     return pd.DataFrame(results.values(), index, ["rise", "change"])
+
+
+def _rise_on_swapping(
+    treated: np.ndarray, control: np.ndarray, points: np.ndarray, beta: float
+) -> float:
+    def misfit(weights: np.ndarray) -> float:
+        return np.sum((weights @ points) ** 2)
+
+    objective = misfit(treated) + beta * misfit(treated - control)
+    return (misfit(control) - misfit(treated)) / objective

@@ -1,61 +1,87 @@
 """Tables in the paper's layout: for the eye in a notebook, and as LaTeX."""
 
+from typing import NamedTuple
+
 import pandas as pd
 
-from ..notebook import tabular
+from scdesign.notebook import tabular
+
 from .experiments import POPULATION
 
+
+class Symbol(NamedTuple):
+    """A symbol as a notebook shows it, and as LaTeX."""
+
+    text: str
+    latex: str
+
+
 SYMBOLS = {
-    "Constrained": ("m", r"\bar m"),
-    "Weakly-targeted": ("β", r"\beta"),
-    "Unit-level": ("ξ", r"\xi"),
-    "Penalized": ("λ", r"\lambda"),
+    "Constrained": Symbol("m", r"\bar m"),
+    "Weakly-targeted": Symbol("β", r"\beta"),
+    "Unit-level": Symbol("ξ", r"\xi"),
+    "Penalized": Symbol("λ", r"\lambda"),
 }
-HEADINGS = {"p_value": ("p", r"$\hat p$"), "rejection_rate": ("p < 0.05", r"$\hat p < 0.05$")}
+HEADINGS = {
+    "p_value": Symbol("p", r"$\hat p$"),
+    "rejection_rate": Symbol("p < 0.05", r"$\hat p < 0.05$"),
+}
 
 
 def printed(table: pd.DataFrame) -> pd.DataFrame:
     """A simulation table as text, to the paper's number of digits and with short labels."""
-    cells, prefix = _cells(table), "estimate "
+    cells = _cells(table)
+    prefix = "estimate "
     if POPULATION in cells.index:  # the true effects stand above their estimates
         prefix = "t = "
         effects = cells.filter(like="effect")
         cells = cells.drop(columns=effects.columns)
         cells.iloc[0, : effects.shape[1]] = effects.iloc[0]
-    names = [f"{name}, {SYMBOLS[name][0]} = {x}" if x else name for name, x in cells.index]
-    columns = [
-        HEADINGS[name][0]
-        if name in HEADINGS
-        else name.replace("estimate_", prefix).replace("_", " ")
-        for name in cells.columns
-    ]
-    return pd.DataFrame(cells.to_numpy(), names, columns).rename({"Population": "True effect"})
+
+    def heading(name: str) -> str:
+        if name in HEADINGS:
+            return HEADINGS[name].text
+        return name.replace("estimate_", prefix).replace("_", " ")
+
+    names = [f"{name}, {SYMBOLS[name].text} = {x}" if x else name for name, x in cells.index]
+    shown = pd.DataFrame(cells.to_numpy(), names, [heading(name) for name in cells.columns])
+    return shown.rename({"Population": "True effect"})
 
 
 def simulation_latex(table: pd.DataFrame) -> str:
     """Table 2, 3 or 4 if there is a row for the population, and otherwise OA.1 or OA.2."""
-    cells, blocks, on_treated = _cells(table), [], POPULATION not in table.index
-    effects, estimates = (list(cells.filter(like=kind)) for kind in ("effect", "estimate"))
-    periods = [f"$t={name.partition('_')[2]}$" for name in estimates]
+    cells = _cells(table)
+    estimates = cells.filter(like="estimate").columns
+    periods = [f"$t={name.removeprefix('estimate_')}$" for name in estimates]
 
     def over(symbol: str) -> str:
         return rf"\multicolumn{{{len(periods)}}}{{c}}{{${symbol}$}}"
 
-    if on_treated:
-        heading = ["", "", over(r"\tau^T_t"), over(r"\hat\tau_t"), "MAE$^T$", "RMSE$^T$"]
-        blocks.append([heading, ["", "", *periods, *periods]])
+    if POPULATION in table.index:
+        effects = cells.filter(like="effect")
+        truth = [f"${cell}$" for cell in effects.iloc[0]]
+        cells = cells.iloc[1:].drop(columns=effects.columns)
+        measures = cells.columns[len(periods) :]
+        others = [HEADINGS[name].latex if name in HEADINGS else name for name in measures]
+        headings = [[[over(r"\tau_t")], periods, truth], [[over(r"\hat\tau_t"), *others], periods]]
     else:
-        truth = ["", "", *(f"${cell}$" for cell in cells[effects].iloc[0])]
-        blocks.append([["", "", over(r"\tau_t")], ["", "", *periods], truth])
-        cells = cells.iloc[1:].drop(columns=effects)
-        others = [HEADINGS.get(name, (name, name))[1] for name in cells.columns[len(periods) :]]
-        blocks.append([["", "", over(r"\hat\tau_t"), *others], ["", "", *periods]])
-    body, previous = [], None
-    for (name, x), row in zip(cells.index, cells.to_numpy(), strict=True):
-        label = rf"\textit{{{name}}}" if name != previous else ""
-        body.append([label, f"${SYMBOLS[name][1]} = {x}$" if x else "", *(f"${c}$" for c in row)])
+        top = [over(r"\tau^T_t"), over(r"\hat\tau_t"), "MAE$^T$", "RMSE$^T$"]
+        headings = [[top, periods + periods]]
+    # The first two columns name the design and its parameter, and have no heading.
+    blocks = [[["", "", *row] for row in block] for block in headings]
+    return tabular("ll" + "r" * cells.shape[1], [*blocks, _latex_rows(cells)])
+
+
+def _latex_rows(cells: pd.DataFrame) -> list[list[str]]:
+    """A row for each design, whose family is named only where it begins."""
+    rows = []
+    previous = None
+    for (name, x), row in cells.iterrows():
+        family = rf"\textit{{{name}}}" if name != previous else ""
+        parameter = f"${SYMBOLS[name].latex} = {x}$" if x else ""
+        rows.append([family, parameter, *(f"${cell}$" for cell in row)])
         previous = name
-    return tabular("ll" + "r" * cells.shape[1], [*blocks, body])
+    return rows
 
 
 def comparison_latex(table: pd.DataFrame, digits: int) -> str:
@@ -69,6 +95,6 @@ def comparison_latex(table: pd.DataFrame, digits: int) -> str:
 def _cells(table: pd.DataFrame) -> pd.DataFrame:
     def text(column: pd.Series) -> pd.Series:
         digits = 3 if column.name in HEADINGS else 2
-        return column.map(lambda x: "" if pd.isna(x) else f"{round(x, digits) + 0.0:.{digits}f}")
+        return column.map(lambda x: "" if pd.isna(x) else f"{round(x, digits):z.{digits}f}")
 
     return table.apply(text)

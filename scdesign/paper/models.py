@@ -5,14 +5,22 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .._checks import choice, count, number
-from .._design import Design
-from .._panel import Panel
+from scdesign.basics.checks import choice, count, number
+from scdesign.panel.panel import Panel
+from scdesign.workflow.design import Design
+
 from .r_language import RStream
 
 MODELS = ("linear", "nonlinear", "null")
+# The settings of the paper's Section 5.
+UNITS = 15
 COVARIATES = 7
-FIT, BLANK, LENGTH = 20, 5, 5
+FIT = 20
+BLANK = 5
+LENGTH = 5
+TREND_RANGE = 20  # δ and υ are uniform up to this
+LINEAR_RANGE = 10  # and so are θ, γ, λ and η up to this,
+NONLINEAR_RANGE = 3  # or up to this in the nonlinear model
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +60,7 @@ def simulate(
     model: str = "linear",
     seed: int = 1,
     *,
-    units: int = 15,
+    units: int = UNITS,
     noise: float = 1.0,
     history: int = FIT + BLANK,
     length: int = LENGTH,
@@ -61,6 +69,10 @@ def simulate(
 ) -> Simulation:
     """Draw from the "linear", "nonlinear" or "null" factor model of the paper's Section 5.
 
+    Without treatment Yⱼₜ = δₜ + θₜ′Zⱼ + λₜ′μⱼ + εⱼₜ, and with it Yⱼₜ = υₜ + γₜ′Zⱼ + ηₜ′μⱼ + ξⱼₜ.
+    The nonlinear model takes the exponential of each inner product. In the null model, the two
+    differ in their shocks alone.
+
     `noise` is the shocks' standard deviation, and `history` and `length` count the periods before
     and during the experiment. `as_printed` follows the paper's text where its tables did otherwise.
 
@@ -68,23 +80,30 @@ def simulate(
     46.099946
     """
     choice(model, "model", MODELS)
-    units, noise = count(units, "units", 2), number(noise, "noise")
+    units = count(units, "units", 2)
+    noise = number(noise, "noise")
     periods = count(history, "history") + count(length, "length")
-    stream, curved = RStream(count(seed, "seed", 0)), model == "nonlinear"
+    stream = RStream(count(seed, "seed", 0))
+    curved = model == "nonlinear"
     shifted = curved and not as_printed
+    shift = 0.5 if shifted else 0.0
+    reach = NONLINEAR_RANGE if curved else LINEAR_RANGE
 
     weights = stream.uniform(units) if shifted else np.ones(units)
-    delta = np.sort(20 * stream.uniform(periods))
-    upsilon = np.sort(20 * stream.uniform(periods if as_printed else length))[-length:]
-    z, mu = (stream.uniform(units, size) - 0.5 * shifted for size in (COVARIATES, factors))
-    theta, gamma, lambda_, eta = (
-        (3 if curved else 10) * stream.uniform(rows, size)
-        for size in (COVARIATES, factors)
-        for rows in (periods, length)
-    )
-    epsilon, xi = (noise * stream.normal(rows, units).T for rows in (periods, length))
+    delta = np.sort(TREND_RANGE * stream.uniform(periods))
+    upsilon = np.sort(TREND_RANGE * stream.uniform(periods if as_printed else length))[-length:]
+    z = stream.uniform(units, COVARIATES) - shift
+    mu = stream.uniform(units, factors) - shift
+    theta = reach * stream.uniform(periods, COVARIATES)
+    gamma = reach * stream.uniform(length, COVARIATES)
+    lambda_ = reach * stream.uniform(periods, factors)
+    eta = reach * stream.uniform(length, factors)
+    epsilon = noise * stream.normal(periods, units).T
+    xi = noise * stream.normal(length, units).T
     if model == "null":
-        upsilon, gamma, eta = delta[-length:], theta[-length:], lambda_[-length:]
+        upsilon = delta[-length:]
+        gamma = theta[-length:]
+        eta = lambda_[-length:]
 
     link = np.exp if curved else np.positive
     return Simulation(

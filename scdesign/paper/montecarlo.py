@@ -14,11 +14,14 @@ import joblib
 import numpy as np
 from tqdm import tqdm
 
-from .. import solvers
-from .._files import PACKAGE, write_atomically
-from ..notebook import output_folder
+from scdesign import solvers
+from scdesign.basics.files import PACKAGE, write_atomically
+from scdesign.basics.switches import quiet
+from scdesign.notebook import output_folder
 
-BATCH = 25
+BATCH = 25  # replications stored together: an interrupted run loses under a second
+SEAL_BYTES = 32
+CONNECT_SECONDS = 10
 Task = Callable[..., np.ndarray]
 
 
@@ -32,7 +35,8 @@ def replicate(task: Task, seeds: Sequence[int], **settings: Any) -> np.ndarray:
     if not len(seeds):
         raise ValueError("There are no replications to run. Give replications=1 or more.")
     batches = [tuple(map(int, seeds[i : i + BATCH])) for i in range(0, len(seeds), BATCH)]
-    folder, code = output_folder("SCDESIGN_STORE", "store"), code_digest()
+    folder = output_folder("SCDESIGN_STORE", "store")
+    code = code_digest()
 
     def path(batch: tuple[int, ...]) -> Path:
         key = repr((code, task.__module__, task.__qualname__, sorted(settings.items()), batch))
@@ -45,7 +49,7 @@ def replicate(task: Task, seeds: Sequence[int], **settings: Any) -> np.ndarray:
         jobs = (joblib.delayed(_run)(task, batch, settings, code) for batch in pending)
         with _workers(len(pending)) as parallel:
             for batch, result in tqdm(
-                parallel(jobs), total=len(pending), leave=False, disable=solvers.quiet()
+                parallel(jobs), total=len(pending), leave=False, disable=quiet()
             ):
                 _store(path(batch), result)
                 results[batch] = result
@@ -78,7 +82,7 @@ def _workers(batches: int) -> Iterator[joblib.Parallel]:
     if address := os.environ.get("SCDESIGN_SCHEDULER"):
         from distributed import Client
 
-        with Client(address, timeout=10), joblib.parallel_config("dask"):
+        with Client(address, timeout=CONNECT_SECONDS), joblib.parallel_config("dask"):
             yield joblib.Parallel(-1, pre_dispatch="all", **options)
     else:
         count = min(batches, int(os.environ.get("SCDESIGN_WORKERS") or joblib.cpu_count()))
@@ -95,7 +99,9 @@ def _store(path: Path, result: np.ndarray) -> None:
 def _load(path: Path) -> np.ndarray | None:
     """A stored batch, or None if it is absent or damaged."""
     stored = path.read_bytes() if path.is_file() else b""
-    return np.load(io.BytesIO(stored[32:])) if stored[:32] == _seal(path, stored[32:]) else None
+    seal = stored[:SEAL_BYTES]
+    content = stored[SEAL_BYTES:]
+    return np.load(io.BytesIO(content)) if seal == _seal(path, content) else None
 
 
 def _seal(path: Path, content: bytes) -> bytes:

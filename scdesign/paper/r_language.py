@@ -4,8 +4,12 @@ import numpy as np
 from scipy.special import ndtri
 
 # R scrambles a seed by iterating s ← 69069 s + 1. Step k of that is POWERS[k] s + SUMS[k].
-_POWERS = np.cumprod(np.full(675, 69069, dtype=np.uint32), dtype=np.uint32)
+_STATE_WORDS = 624
+_DISCARDED = 51  # steps that come before the state
+_POWERS = np.cumprod(np.full(_DISCARDED + _STATE_WORDS, 69069, dtype=np.uint32), dtype=np.uint32)
 _SUMS = np.cumsum(np.r_[1, _POWERS[:-1]], dtype=np.uint32)
+_WORD_TO_UNIFORM = 2.3283064365386963e-10  # 2⁻³², to the digits that R has
+_COARSE_STEPS = 2**27  # of a normal's first uniform. The second fills in between them.
 
 
 class RStream:
@@ -16,25 +20,28 @@ class RStream:
     """
 
     def __init__(self, seed: int) -> None:
-        key = (_POWERS * np.uint32(seed % 2**32) + _SUMS)[51:]
+        key = (_POWERS * np.uint32(seed % 2**32) + _SUMS)[_DISCARDED:]
         self._bits = np.random.MT19937(0)
-        self._bits.state = {"bit_generator": "MT19937", "state": {"key": key, "pos": 624}}
+        self._bits.state = {"bit_generator": "MT19937", "state": {"key": key, "pos": _STATE_WORDS}}
 
     def uniform(self, *shape: int) -> np.ndarray:
         """Uniforms on (0, 1), filling the shape row by row."""
-        return self._bits.random_raw(shape) * 2.3283064365386963e-10
+        return self._bits.random_raw(shape) * _WORD_TO_UNIFORM
 
     def normal(self, *shape: int) -> np.ndarray:
         """Standard normals, each by inversion from two uniforms."""
         pairs = self.uniform(*shape, 2)
-        return ndtri((np.floor(2**27 * pairs[..., 0]) + pairs[..., 1]) / 2**27)
+        coarse = np.floor(_COARSE_STEPS * pairs[..., 0])
+        return ndtri((coarse + pairs[..., 1]) / _COARSE_STEPS)
 
     def sample(self, size: int, count: int) -> list[int]:
         """`count` of the positions 0 to `size` − 1, without replacement, for sizes up to 2¹⁵."""
-        left, drawn = list(range(size)), list[int]()
+        left = list(range(size))
+        drawn: list[int] = []
         while len(drawn) < count:
             bits = (len(left) - 1).bit_length()
-            position = int(65536 * self.uniform(1)[0]) % 2**bits
+            sixteen_bits = int(2**16 * self.uniform(1)[0])
+            position = sixteen_bits % 2**bits
             if position < len(left):
                 drawn.append(left[position])
                 left[position] = left[-1]
@@ -52,6 +59,8 @@ def r_round(values: np.ndarray, digits: int) -> np.ndarray:
     """
     scale = 10.0**digits
     below = np.floor(values * scale)
-    down, up = below / scale, np.ceil(values * scale) / scale
-    tie = (values - down == up - values) & (below % 2 == 0)
-    return np.where((values - down < up - values) | tie, down, up)
+    down = below / scale
+    up = np.ceil(values * scale) / scale
+    nearer_down = values - down < up - values
+    tie_to_even = (values - down == up - values) & (below % 2 == 0)
+    return np.where(nearer_down | tie_to_even, down, up)

@@ -6,11 +6,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from .._files import resource, write_atomically
-from ..notebook import figures_folder, project_folder
+from scdesign.basics.files import resource, write_atomically
+from scdesign.notebook import figures_folder, project_folder
 
 KEYS = ["table", "design", "parameter", "quantity"]
 OURS = ["replicated", "exact"]
+DIGITS = 6  # well beyond the paper's, and short of those that differ between processors
+NEAR = (1.5, 3.5)  # units of the last printed digit: off by one, and off by up to three
 
 
 def published() -> pd.DataFrame:
@@ -29,7 +31,7 @@ def record_scores(table: str, replicated: pd.DataFrame, exact: pd.DataFrame) -> 
     own = card.index.get_level_values("table") == table
     for name, cells in zip(OURS, (replicated, exact), strict=True):
         values = cells.stack().reindex(card.index[own].droplevel("table"))
-        card.loc[own, name] = ["" if np.isnan(x) else f"{round(x, 6) + 0.0:.6f}" for x in values]
+        card.loc[own, name] = [_as_text(value) for value in values]
     write_atomically(path, card.to_csv(lineterminator="\n"))
     return read_scores(path).loc[table]
 
@@ -54,7 +56,8 @@ def read_scores(path: Path) -> pd.DataFrame:
     card = _read(path)
     digits = card["published"].str.partition(".")[2].str.len()
     scores = card.apply(pd.to_numeric, errors="coerce")
-    scores["distance"] = ((scores["replicated"] - scores["published"]) * 10.0**digits).round(6)
+    difference = scores["replicated"] - scores["published"]
+    scores["distance"] = (difference * 10.0**digits).round(DIGITS)
     scores["match"] = scores["distance"].abs() <= 0.5
     return scores.dropna()
 
@@ -63,7 +66,11 @@ def tally(scores: pd.DataFrame) -> pd.Series:
     """How many cells there are, and how many come how close."""
     distance = scores["distance"].abs()
     counts = {"cells": len(scores), "to the digit": scores["match"].sum()}
-    return pd.Series(counts | {f"within {x}": (distance <= x).sum() for x in (1.5, 3.5)})
+    return pd.Series(counts | {f"within {x}": (distance <= x).sum() for x in NEAR})
+
+
+def _as_text(value: float) -> str:
+    return "" if np.isnan(value) else f"{round(value, DIGITS):z.{DIGITS}f}"
 
 
 def _read(path: Path) -> pd.DataFrame:

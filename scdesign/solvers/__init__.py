@@ -1,8 +1,11 @@
-"""The solvers: arrays in, arrays out. They are internal, and their names may change."""
+"""The search for the best design: arrays in, arrays out.
 
-from .driver import SOLVERS, is_compiled, solve, warm_up
+`problem` states what is asked, and `driver.solve` answers it. The manual's page on the algorithms
+explains the rest. This folder knows no labels or tables, and may use only `basics`.
+"""
+
+from .driver import SOLVERS, is_compiled, size_and_first, solve, warm_up
 from .feasibility import admissible_set, cheapest_set
-from .meter import quiet
 from .predictors import centre, spread, standardize
 from .problem import EACH_UNIT, POPULATION, TREATED, Problem, Rules, Solution, Terms
 from .rivals import rivals
@@ -20,8 +23,8 @@ __all__ = [
     "centre",
     "cheapest_set",
     "is_compiled",
-    "quiet",
     "rivals",
+    "size_and_first",
     "solve",
     "spread",
     "standardize",

@@ -9,23 +9,24 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-import platformdirs
 from numba.core.types.misc import unliteral
+
+from scdesign.basics.files import cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def _cache_folder() -> Path:
+def _kernel_folder() -> Path:
     # numba notices an edit only in a kernel's own file, but kernels call across files, so the
     # folder is named after them all. It lies outside the package, which may be read-only.
     digest = hashlib.sha256(f"{sys.version}{numba.__version__}{__file__}".encode())
     for source in sorted(Path(__file__).parent.glob("*.py")):
         digest.update(source.read_bytes())
-    base = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("scdesign")
+    base = os.environ.get("NUMBA_CACHE_DIR") or cache_folder()
     return Path(base) / f"kernels-{digest.hexdigest()[:16]}"
 
 
-CACHE = _cache_folder()
+CACHE = _kernel_folder()
 
 
 def _compile(function: Function, **options: Any) -> Function:

@@ -7,10 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from scdesign.basics.switches import quiet
+
 from . import compiler
 from .clusters import Clusters
 from .feasibility import admissible_set
-from .meter import SECOND, STOP, new_meter, quiet, supervise
+from .meter import SECOND, STOP, new_meter, supervise
 from .problem import EACH_UNIT, Problem, Rules, Solution, Terms, objective_value
 from .search import search
 
@@ -31,7 +33,7 @@ def solve(
     if start is None:
         return None
     if solver == "cvxpy":
-        from .program import solve_program
+        from .scip import solve_program
 
         found = solve_program(problem, start, deadline)
     else:
@@ -46,16 +48,32 @@ def solve(
 
 
 def orient(solution: Solution, rules: Rules) -> Solution:
-    """Treat the smaller side of each cluster, or on a tie the side with the first unit."""
+    """Treat the smaller side of each cluster, where the rules allow the swap.
+
+    On a tie it is the side with the first unit (the paper's Online Appendix OA.4).
+    """
     for members in rules.members():
-        ours, theirs = (np.flatnonzero(x[members]) for x in (solution.treated, solution.control))
-        if (len(theirs), theirs[0]) < (len(ours), ours[0]):
-            w, v = solution.treated.copy(), solution.control.copy()
-            w[members], v[members] = v[members], w[members]
-            floored = w[w > 0].min() >= rules.floor
-            if floored and rules.admits(w > 0) and rules.donors(w > 0)[v > 0].all():
-                solution = replace(solution, treated=w, control=v)
+        if size_and_first(solution.control[members]) < size_and_first(solution.treated[members]):
+            treated = solution.treated.copy()
+            control = solution.control.copy()
+            treated[members] = solution.control[members]
+            control[members] = solution.treated[members]
+            if _obeys(rules, treated, control):
+                solution = replace(solution, treated=treated, control=control)
     return solution
+
+
+def size_and_first(weights: np.ndarray) -> tuple[int, int]:
+    """How many units a side has, and the first of them."""
+    used = weights > 0
+    return int(used.sum()), int(used.argmax())
+
+
+def _obeys(rules: Rules, treated: np.ndarray, control: np.ndarray) -> bool:
+    chosen = treated > 0
+    if treated[chosen].min() < rules.floor or not rules.admits(chosen):
+        return False
+    return bool(rules.donors(chosen)[control > 0].all())
 
 
 def _search(

@@ -5,7 +5,6 @@ and every choice to go on or give up rests on that count. The clock and
 Ctrl-C can only raise the stop flag.
 """
 
-import os
 import threading
 import time
 from collections.abc import Callable
@@ -15,17 +14,14 @@ from typing import TypeVar
 import numpy as np
 from tqdm import tqdm
 
+from scdesign.basics.switches import quiet
+
 from .compiler import kernel
 
 USED, LIMIT, STOP, PROVED = range(4)
 SECOND = 6e8  # about the work that one core does in a second
 QUIET_SECONDS = 2
 Result = TypeVar("Result")
-
-
-def quiet() -> bool:
-    """Whether progress reports are turned off."""
-    return os.environ.get("SCDESIGN_PROGRESS") == "0"
 
 
 def new_meter() -> np.ndarray:

@@ -4,11 +4,13 @@ import numpy as np
 
 from .problem import Rules
 
+ROUNDING = 1e-15  # a few of a float's last bits
+
 
 def spread(predictors: np.ndarray) -> np.ndarray:
     """Each predictor's standard deviation across units: zero where only rounding makes it vary."""
     deviation = (predictors - predictors[0]).std(axis=0, ddof=1)
-    return np.where(deviation > 1e-15 * np.abs(predictors[0]), deviation, 0.0)
+    return np.where(deviation > ROUNDING * np.abs(predictors[0]), deviation, 0.0)
 
 
 def standardize(predictors: np.ndarray) -> np.ndarray:
@@ -18,10 +20,10 @@ def standardize(predictors: np.ndarray) -> np.ndarray:
 
 
 def centre(predictors: np.ndarray, weights: np.ndarray, rules: Rules) -> np.ndarray:
-    """Each unit's predictors less the population-weighted mean of its cluster."""
+    """Xⱼ − X̄ₖ, where X̄ₖ = Σ fⱼ Xⱼ / Σ fⱼ over the unit's cluster (the paper's Section 2)."""
     centred = np.empty(predictors.shape)
     for members in rules.members():
-        part = predictors[members] - predictors[members[0]]
+        part = predictors[members] - predictors[members[0]]  # so that equal values cancel exactly
         part -= weights[members] @ part / weights[members].sum()
         centred[members] = part
     return centred

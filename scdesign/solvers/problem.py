@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-POPULATION, TREATED, EACH_UNIT = range(3)
+POPULATION, TREATED, EACH_UNIT = range(3)  # what the controls aim at
 SLACK = 1 + 1e-12  # a sum of costs or floors may pass its limit by a rounding error
 
 
@@ -26,7 +26,9 @@ class Terms(NamedTuple):
     @property
     def convex(self) -> bool:
         """Whether the objective is convex in both sides' weights together."""
-        return self.aim != TREATED or self.strength * self.lambda2 * (1 + self.lambda2) <= SLACK
+        if self.aim != TREATED:
+            return True
+        return self.strength * self.lambda2 * (1 + self.lambda2) <= SLACK
 
 
 @dataclass(frozen=True)
@@ -48,10 +50,16 @@ class Rules:
     @classmethod
     def plain(cls, units: int, most: int | None = None) -> "Rules":
         """One cluster, and no constraint but an optional cap."""
-        anyone, nobody = np.ones(units, dtype=bool), np.zeros(units, dtype=bool)
-        cluster, pairs = np.zeros(units, dtype=np.int64), np.empty((0, 2), dtype=np.int64)
-        cap = units - 1 if most is None else most
-        return cls(anyone, anyone, nobody, np.zeros(units), cluster, np.ones(1), pairs, cap)
+        return cls(
+            can_treat=np.ones(units, dtype=bool),
+            can_control=np.ones(units, dtype=bool),
+            must_treat=np.zeros(units, dtype=bool),
+            costs=np.zeros(units),
+            cluster=np.zeros(units, dtype=np.int64),
+            shares=np.ones(1),
+            neighbors=np.empty((0, 2), dtype=np.int64),
+            most=units - 1 if most is None else most,
+        )
 
     def members(self) -> list[np.ndarray]:
         """The units of each cluster."""
@@ -64,7 +72,8 @@ class Rules:
     def donors(self, treated: np.ndarray) -> np.ndarray:
         """Which units may carry control weight beside these treated ones."""
         allowed = self.can_control & ~treated
-        allowed[self.neighbors[treated[self.neighbors[:, 0]], 1]] = False
+        unit, neighbor = self.neighbors.T
+        allowed[neighbor[treated[unit]]] = False
         return allowed
 
     def admits(self, treated: np.ndarray) -> bool:
@@ -84,13 +93,14 @@ class Rules:
         """The rules of cluster `k` as a problem of its own, with no ties to the others."""
         inside = self.cluster == k
         position = np.cumsum(inside) - 1
+        pairs_inside = self.neighbors[inside[self.neighbors].all(axis=1)]
         return replace(
             Rules.plain(int(inside.sum())),
             can_treat=self.can_treat[inside],
             can_control=self.can_control[inside],
             must_treat=self.must_treat[inside],
             costs=self.costs[inside],
-            neighbors=position[self.neighbors[inside[self.neighbors].all(axis=1)]],
+            neighbors=position[pairs_inside],
             floor=self.floor / self.shares[k],
         )
 
@@ -117,27 +127,43 @@ class Solution:
 
 
 def objective_value(problem: Problem, solution: Solution) -> float:
-    """The objective from its definition, which keeps digits that a Gram matrix loses."""
-    aim, strength, lambda1, lambda2, ridge = problem.terms
+    """The objective from its definition, which keeps digits that a Gram matrix loses.
 
-    def misfit(target: np.ndarray | float, weights: np.ndarray, penalty: float) -> float:
-        used = np.flatnonzero(weights)
-        offsets = problem.predictors[used] - target
-        gap = weights[used] @ offsets
-        return gap @ gap + penalty * weights[used] @ np.einsum("jp,jp->j", offsets, offsets)
-
+    With clusters it is the sum of their own objectives, each times the cluster's share of the
+    population (the paper's Section 2).
+    """
     total = 0.0
     for k, share in enumerate(problem.rules.shares):
-        scale = (problem.rules.cluster == k) / share
-        w, v = solution.treated * scale, solution.control * scale
-        value = misfit(0.0, w, lambda1) + ridge * w @ w
-        if aim == EACH_UNIT:
-            for j in np.flatnonzero(w):
-                own = solution.unit_controls[int(j)]
-                fit = misfit(problem.predictors[j], own, lambda2) + ridge * own @ own
-                value += strength * w[j] * fit
-        else:
-            target = w @ problem.predictors if aim == TREATED else 0.0
-            value += strength * misfit(target, v, lambda2) + ridge * v @ v
-        total += share * value
+        within = (problem.rules.cluster == k) / share
+        treated = solution.treated * within
+        control = solution.control * within
+        total += share * _cluster_value(problem, treated, control, solution.unit_controls)
     return float(total)
+
+
+def _cluster_value(
+    problem: Problem, treated: np.ndarray, control: np.ndarray, own: dict[int, np.ndarray]
+) -> float:
+    aim, strength, lambda1, lambda2, ridge = problem.terms
+    predictors = problem.predictors
+    population = 0.0  # the predictors are measured from it
+    value = _misfit(predictors, population, treated, lambda1) + ridge * treated @ treated
+    if aim == EACH_UNIT:
+        for j in np.flatnonzero(treated).tolist():
+            fit = _misfit(predictors, predictors[j], own[j], lambda2) + ridge * own[j] @ own[j]
+            value += strength * treated[j] * fit
+        return value
+    target = treated @ predictors if aim == TREATED else population
+    value += strength * _misfit(predictors, target, control, lambda2) + ridge * control @ control
+    return value
+
+
+def _misfit(
+    predictors: np.ndarray, target: np.ndarray | float, weights: np.ndarray, penalty: float
+) -> float:
+    """‖target − Σⱼ wⱼ Xⱼ‖² + λ Σⱼ wⱼ ‖target − Xⱼ‖² (the paper's Online Appendix OA.1)."""
+    used = np.flatnonzero(weights)
+    offsets = predictors[used] - target
+    gap = weights[used] @ offsets
+    distances = np.einsum("jp,jp->j", offsets, offsets)
+    return gap @ gap + penalty * weights[used] @ distances

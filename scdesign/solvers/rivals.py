@@ -1,4 +1,7 @@
-"""Rivals of a design: other treated sets of its size that fit well and overlap little."""
+"""Rivals of a design: other treated sets of its size that fit well and overlap little.
+
+Registered designs find their placebos here at each analysis, so no constant here may change.
+"""
 
 import itertools
 import math
@@ -11,7 +14,15 @@ from .meter import new_meter
 from .problem import Problem, Rules, Solution
 from .search import search
 
-CANDIDATES = 4000
+CANDIDATES = 4000  # sets to rank: some eighty for each one that is wanted
+# Ranking a set takes time with the square of its size, so fewer large sets are drawn.
+LARGE_SET = 20
+FEWEST_CANDIDATES = 200
+FLOOR = 0.01  # keeps every unit of a set in its design, as every treated unit is in the real one
+LEAST_USES = 3  # times that a unit may be used, however large the pool
+BATCH_CELLS = 2_000_000  # bounds the memory of the ranking
+NUDGE = 1e-9  # keeps a set of repeated units from being singular
+TIE_DIGITS = 12  # misfits that agree this far are equal, so that rounding never sets their order
 
 
 def rivals(problem: Problem, treated: np.ndarray, wanted: int) -> Iterator[Solution]:
@@ -19,46 +30,60 @@ def rivals(problem: Problem, treated: np.ndarray, wanted: int) -> Iterator[Solut
 
     No unit is used more often than it takes to reach about `wanted` designs.
     """
-    gram, size = problem.predictors @ problem.predictors.T, int(treated.sum())
+    gram = problem.predictors @ problem.predictors.T
+    size = int(treated.sum())
     pool = treated | problem.rules.donors(treated)
     sets = _candidates(np.flatnonzero(pool), size)
     sets = sets[~treated[sets].all(axis=1)]
     sets = sets[np.argsort(_misfit(gram, sets), kind="stable")]
-    # The floor keeps every unit of a set in its design, as every treated unit is in the real one.
-    rules = replace(Rules.plain(len(gram), size), can_control=pool, least=size)
-    rules = replace(rules, floor=min(0.01, 0.5 / size))
-    uses, limit = np.zeros(len(gram)), max(3, wanted * size // pool.sum())
-    while len(sets):
-        fresh = uses[sets].max(axis=1) < limit
-        if not fresh.any():
-            limit += 1
-            continue
-        chosen, sets = (
-            np.isin(np.arange(len(gram)), sets[fresh.argmax()]),
-            np.delete(sets, fresh.argmax(), axis=0),
-        )
-        uses += chosen
+    floor = min(FLOOR, 0.5 / size)  # the floors never take over half the weight
+    rules = replace(Rules.plain(len(gram), size), can_control=pool, least=size, floor=floor)
+    most_uses = max(LEAST_USES, wanted * size // pool.sum())
+    for chosen in _spread_out(sets, len(gram), most_uses):
         fixed = replace(rules, can_treat=chosen)
         yield search(gram, problem.terms, fixed, chosen, new_meter(), 0.0, prove=False)
+
+
+def _spread_out(sets: np.ndarray, units: int, most_uses: int) -> Iterator[np.ndarray]:
+    """The sets in order, as masks. Those with a much-used unit wait until no others are left."""
+    uses = np.zeros(units)
+    while len(sets):
+        fresh = uses[sets].max(axis=1) < most_uses
+        if not fresh.any():
+            most_uses += 1
+            continue
+        first = fresh.argmax()
+        chosen = np.isin(np.arange(units), sets[first])
+        sets = np.delete(sets, first, axis=0)
+        uses += chosen
+        yield chosen
 
 
 def _candidates(pool: np.ndarray, size: int) -> np.ndarray:
     """All sets of `size` units, or a fixed random sample where they are too many."""
     if math.comb(len(pool), size) <= CANDIDATES:
         return np.array(list(itertools.combinations(pool, size)))
-    draws = max(200, CANDIDATES * 20**2 // max(size, 20) ** 2)
-    picks = np.random.default_rng(0).random((draws, len(pool))).argpartition(size)[:, :size]
+    draws = CANDIDATES
+    if size > LARGE_SET:
+        affordable = CANDIDATES * LARGE_SET**2 // size**2
+        draws = max(FEWEST_CANDIDATES, affordable)
+    lots = np.random.default_rng(0).random((draws, len(pool)))
+    picks = lots.argpartition(size)[:, :size]
     return np.unique(np.sort(pool[picks]), axis=0)
 
 
 def _misfit(gram: np.ndarray, sets: np.ndarray) -> np.ndarray:
     """Roughly each set's treated term: the value at its best affine weights, made positive."""
-    scale, size, values = gram.trace() / len(gram) or 1.0, sets.shape[1], [np.empty(0)]
-    step = 1 + 2_000_000 // size**2
-    for part in (sets[first : first + step] for first in range(0, len(sets), step)):
+    scale = gram.trace() / len(gram) or 1.0
+    size = sets.shape[1]
+    batch = 1 + BATCH_CELLS // size**2
+    values = np.empty(len(sets))
+    for first in range(0, len(sets), batch):
+        part = sets[first : first + batch]
         blocks = gram[part[:, :, None], part[:, None, :]] / scale
-        weights = np.linalg.solve(blocks + 1 + 1e-9 * np.eye(size), np.ones(size))
-        weights = np.maximum(weights / weights.sum(axis=1, keepdims=True), 0.01 / size)
+        weights = np.linalg.solve(blocks + 1 + NUDGE * np.eye(size), np.ones(size))
         weights /= weights.sum(axis=1, keepdims=True)
-        values.append(np.einsum("si,sij,sj->s", weights, blocks, weights))
-    return np.concatenate(values).round(12)
+        weights = np.maximum(weights, FLOOR / size)
+        weights /= weights.sum(axis=1, keepdims=True)
+        values[first : first + batch] = np.einsum("si,sij,sj->s", weights, blocks, weights)
+    return values.round(TIE_DIGITS)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from scdesign._runner import cli, notebook, runs
+from scdesign.runner import cli, notebook, runs
 
 from . import surface
 

@@ -1,0 +1,99 @@
+"""Labels of units and periods: showing them in messages, and finding them in an index."""
+
+import datetime
+import difflib
+import re
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+ISO_DATE = r"\d{4}-\d\d(?:-\d\d)?"
+YEAR_LAST = r"\d\d?[-/.]\d\d?[-/.]"
+LEAST_LIKENESS = 0.5  # a suggested name shares at least half its letters with the mistyped one
+
+
+def show(label: Any) -> str:
+    """A label as a reader would write it: dates without a midnight, numbers without a type."""
+    if isinstance(label, datetime.datetime) and label.time() == datetime.time():
+        return label.date().isoformat()
+    return str(label)
+
+
+def quote(label: Any) -> str:
+    """A label for a message, where the text '7' must differ from the number 7."""
+    return repr(str(label)) if isinstance(label, str) else show(label)
+
+
+def listing(labels: Iterable[Any], most: int = 5) -> str:
+    """The first few labels, and how many more there are."""
+    names = [quote(label) for label in labels]
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
+def locate(index: pd.Index, labels: Iterable[Hashable], argument: str, kind: str) -> np.ndarray:
+    """The positions of `labels` in `index`. An unknown one is refused with its nearest matches."""
+    positions = [_position(index, label, argument, kind) for label in labels]
+    return np.array(positions, dtype=np.intp)
+
+
+def by_unit(values: Any, units: pd.Index, argument: str) -> Any:
+    """A Series or DataFrame with one row for each unit, from labelled or positional values."""
+    if isinstance(values, Mapping):
+        values = pd.Series(list(values.values()), index=pd.Index(list(values), tupleize_cols=False))
+    if not isinstance(values, pd.Series | pd.DataFrame):
+        rows = np.asarray(values)
+        if rows.ndim not in (1, 2) or len(rows) != len(units):
+            raise ValueError(
+                f"{argument} has shape {rows.shape}, but there are {len(units)} units. "
+                "Give one entry for each unit."
+            )
+        return pd.Series(rows, units) if rows.ndim == 1 else pd.DataFrame(rows, units)
+    refuse_repeats(values.index, argument, "unit")
+    strangers = values.index.difference(units, sort=False)
+    locate(units, strangers, argument, "unit")  # refuses them, and suggests what was meant
+    missing = units.difference(values.index, sort=False)
+    if len(missing):
+        raise ValueError(f"{argument} has no entry for unit {listing(missing)}. Add one for each.")
+    return values.reindex(units)
+
+
+def refuse_repeats(labels: pd.Index, argument: str, kind: str) -> None:
+    """Raise if a label stands twice."""
+    if labels.has_duplicates:
+        repeated = listing(labels[labels.duplicated()].unique())
+        raise ValueError(f"{argument} repeats the {kind} {repeated}. Give each {kind} once.")
+
+
+def _position(index: pd.Index, label: Any, argument: str, kind: str) -> int:
+    named = f"{argument} names the {kind} {quote(label)}"
+    dated = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
+    if dated and isinstance(label, str) and re.match(YEAR_LAST, label):
+        raise ValueError(
+            f"{named}, which may be day or month first. Write it year first, as in '2024-01-31'."
+        )
+    found = _matches(index, label)
+    if len(found) != 1:
+        raise ValueError(f"{named}, which is not in the panel. {_suggestion(index, label, kind)}")
+    return found[0]
+
+
+def _matches(index: pd.Index, label: Any) -> np.ndarray:
+    """Every position that a label may mean. Among days, '2024-01' means a whole month."""
+    if isinstance(index, pd.DatetimeIndex) and isinstance(label, datetime.date):
+        label = pd.Timestamp(label)
+    try:
+        place = index.get_loc(label)
+    except (KeyError, TypeError, ValueError, pd.errors.InvalidIndexError):
+        return np.array([])
+    return np.atleast_1d(np.arange(len(index))[place])
+
+
+def _suggestion(index: pd.Index, label: Any, kind: str) -> str:
+    known = {show(name).casefold(): name for name in index}
+    near = difflib.get_close_matches(show(label).casefold(), known, n=3, cutoff=LEAST_LIKENESS)
+    if near:
+        return f"Did you mean {' or '.join(quote(known[name]) for name in near)}?"
+    return f"Its {kind}s are {listing(index)}."

@@ -1,0 +1,73 @@
+"""Numbers and labels as text, and the escapes that keep a user's words from being run as markup."""
+
+import math
+import re
+from typing import Any
+
+import pandas as pd
+
+from scdesign.basics.labels import show
+
+# Beyond this, a float has fewer true digits than the whole number would show.
+LARGEST_WHOLE_NUMBER = 1e15
+
+LATEX_ESCAPES = {
+    **{char: rf"\{char}" for char in "&%$#_{}"},
+    **{char: f"{{{char}}}" for char in "[]*"},  # at the start of a row, these belong to the \\
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "\n": " ",
+}
+MARKDOWN_SYNTAX = re.compile(r"[\\`*_\[\]<>&#|~!]|:(?=//)|(?<=www)\.|@")
+MARKDOWN_LIST = re.compile(r"^([-+]|\d(?=\d*[.)] ))")
+SPREADSHEET_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+
+
+def readable(value: Any) -> str:
+    """A number to about four digits, with thousands separators. Other values as they are."""
+    if not isinstance(value, float):
+        return show(value)
+    if math.isnan(value):
+        return "–"
+    if 1000 <= abs(value) < LARGEST_WHOLE_NUMBER:
+        return f"{value:,.0f}"
+    return f"{value:z.4g}"
+
+
+def span(periods: pd.Index) -> str:
+    """How many periods there are, and from when to when."""
+    if len(periods) == 0:
+        return "none"
+    if len(periods) == 1:
+        return f"1 ({show(periods[0])})"
+    return f"{len(periods)} ({show(periods[0])} to {show(periods[-1])})"
+
+
+def for_latex(label: Any) -> str:
+    """A label that LaTeX prints as it stands."""
+    return show(label).translate(str.maketrans(LATEX_ESCAPES))
+
+
+def for_plot(label: Any) -> str:
+    """A label that matplotlib does not read as a formula."""
+    return show(label).replace("$", r"\$")
+
+
+def for_spreadsheet(cell: Any) -> Any:
+    """A cell that a spreadsheet does not run as a formula: risky text gets a leading quote."""
+    risky = isinstance(cell, str) and SPREADSHEET_FORMULA.match(cell)
+    return f"'{cell}" if risky else cell
+
+
+def plain(text: Any) -> str:
+    """Text that Markdown shows as it stands, with no links, tags or formulas."""
+    inert = " ".join(show(text).split())
+    for syntax in (MARKDOWN_SYNTAX, MARKDOWN_LIST):
+        inert = syntax.sub(lambda found: f"&#{ord(found[0])};", inert)
+    # Jupyter looks for a formula's two dollar signs, or its backslashes, within one element only.
+    shield = '<span class="tex2jax_ignore">{}</span>'.format
+    return inert.replace("$", shield("&#36;")).replace("&#92;", shield("&#92;"))

@@ -1,0 +1,133 @@
+"""The data: outcomes by unit and period, with covariates and population weights."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scdesign.basics.labels import ISO_DATE, by_unit, refuse_repeats, show
+
+from .values import finite, non_negative
+
+
+class Panel:
+    """A complete table of outcomes, with units as rows and periods as columns.
+
+    A panel never changes: its attributes hand out copies.
+
+    Parameters
+    ----------
+    outcomes
+        A DataFrame or array with its columns in time order; dates are put in order for you.
+        An array is labelled 0, 1, 2 and so on.
+    covariates
+        Further predictors, one row for each unit. Labelled rows are matched by label.
+    weights
+        Each unit's share of the population (the paper's f), at any scale. Equal by default.
+
+    Examples
+    --------
+    >>> panel = Panel([[1, 2, 3], [2, 3, 5]], weights=[3, 1])
+    >>> panel
+    Panel of 2 units over 3 periods (0 to 2)
+    >>> panel.weights.tolist()
+    [0.75, 0.25]
+    """
+
+    __slots__ = ("_covariates", "_outcomes", "_weights")
+
+    def __init__(self, outcomes: Any, covariates: Any = None, weights: Any = None) -> None:
+        self._outcomes = _outcome_table(outcomes)
+        units = self._outcomes.index
+        self._covariates = _covariate_table(covariates, units)
+        self._weights = _shares(weights, units)
+
+    @property
+    def outcomes(self) -> pd.DataFrame:
+        """The outcomes, units by periods."""
+        return self._outcomes.copy()
+
+    @property
+    def covariates(self) -> pd.DataFrame:
+        """The covariates, units by name. It has no columns when there are none."""
+        return self._covariates.copy()
+
+    @property
+    def weights(self) -> pd.Series:
+        """The population weights, which sum to one."""
+        return self._weights.copy()
+
+    @property
+    def units(self) -> pd.Index:
+        """The labels of the units."""
+        return self._outcomes.index.copy()
+
+    @property
+    def periods(self) -> pd.Index:
+        """The labels of the periods, in time order."""
+        return self._outcomes.columns.copy()
+
+    def __repr__(self) -> str:
+        units, periods = self._outcomes.shape
+        span = f"{show(self.periods[0])} to {show(self.periods[-1])}"
+        count = self._covariates.shape[1]
+        noun = "covariate" if count == 1 else "covariates"
+        extra = f", with {count} {noun}" if count else ""
+        return f"Panel of {units} units over {periods} periods ({span}){extra}"
+
+
+def _outcome_table(outcomes: Any) -> pd.DataFrame:
+    if not isinstance(outcomes, pd.DataFrame):
+        if np.ndim(outcomes) != 2:
+            raise ValueError("outcomes must be a table, with units as rows and periods as columns.")
+        outcomes = pd.DataFrame(outcomes)
+    if len(outcomes) < 2 or outcomes.shape[1] < 1:
+        raise ValueError(
+            f"outcomes has {len(outcomes)} unit(s) and {outcomes.shape[1]} period(s). A panel "
+            "needs at least two units, one to treat and one to compare, and one period."
+        )
+    for labels, kind in ((outcomes.index, "unit"), (outcomes.columns, "period")):
+        if isinstance(labels, pd.MultiIndex) or labels.hasnans:
+            raise ValueError(f"outcomes needs one plain label for every {kind}, and none missing.")
+        refuse_repeats(labels, "outcomes", kind)
+    if _are_dates(outcomes.columns):
+        outcomes = outcomes.sort_index(axis="columns")
+    return finite(outcomes, "outcomes", "period")
+
+
+def _are_dates(periods: pd.Index) -> bool:
+    if periods.inferred_type == "string":
+        return periods.str.fullmatch(ISO_DATE).all()
+    return periods.inferred_type in ("datetime64", "datetime", "date", "period")
+
+
+def _covariate_table(covariates: Any, units: pd.Index) -> pd.DataFrame:
+    if isinstance(covariates, Mapping) and any(map(np.ndim, covariates.values())):
+        raise ValueError(
+            "covariates is a dict of lists, whose keys could be units or names. Give a "
+            "DataFrame with the units as its index."
+        )
+    table = pd.DataFrame(index=units)
+    if covariates is not None:
+        table = pd.DataFrame(by_unit(covariates, units, "covariates"))
+        refuse_repeats(table.columns, "covariates", "column")
+    return finite(table, "covariates", "column")
+
+
+def _shares(weights: Any, units: pd.Index) -> pd.Series:
+    if weights is None:
+        weights = np.ones(len(units))
+    numbers = non_negative(weights, units, "weights")
+    if not numbers.any():
+        raise ValueError("weights are all zero. Give at least one unit a positive weight.")
+    return pd.Series(numbers / numbers.sum(), index=units, name="weight")
+
+
+def require_panel(panel: Any) -> None:
+    """Raise unless `panel` is a Panel."""
+    if not isinstance(panel, Panel):
+        raise ValueError(
+            f"panel is a {type(panel).__name__}, not a Panel. Use read_panel for a file or a long "
+            "table, or Panel for a table with units as rows."
+        )

@@ -1,0 +1,91 @@
+"""What a design minimises: the formulations of the paper's Section 2.
+
+Throughout, X̄ is the population's mean of the predictors, X_w and X_v are the synthetic treated
+and control units, and w and v are their weights.
+"""
+
+from dataclasses import KW_ONLY, dataclass, field, fields
+
+from scdesign.basics.checks import number
+from scdesign.solvers import EACH_UNIT, POPULATION, TREATED, Terms
+
+
+@dataclass(frozen=True, repr=False)
+class Objective:
+    """The penalties that every objective takes (the paper's Online Appendix OA.1).
+
+    `lambda1` charges each treated unit for its squared distance from X̄, and `lambda2` each
+    control for its distance from what the controls aim at. `ridge` adds ridge (‖w‖² + ‖v‖²).
+    """
+
+    _: KW_ONLY
+    lambda1: float = 0.0
+    lambda2: float = 0.0
+    ridge: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            is_penalty = name not in ("beta", "xi")
+            object.__setattr__(self, name, number(value, name, zero=is_penalty))
+
+    def __repr__(self) -> str:
+        own_first = sorted(fields(self), key=lambda setting: bool(setting.kw_only))
+        values = {setting.name: getattr(self, setting.name) for setting in own_first}
+        shown = ", ".join(f"{name}={value:g}" for name, value in values.items() if value)
+        return f"{type(self).__name__}({shown})"
+
+
+@dataclass(frozen=True, repr=False)
+class Base(Objective):
+    """Both sides mirror the population: ‖X̄ − X_w‖² + ‖X̄ − X_v‖² (the paper's Section 2).
+
+    Like every objective, it takes the keywords `lambda1`, `lambda2` and `ridge`.
+    """
+
+
+@dataclass(frozen=True, repr=False)
+class WeaklyTargeted(Objective):
+    """The controls mirror the treated: ‖X̄ − X_w‖² + β ‖X_w − X_v‖² (the paper's Section 2).
+
+    A large `beta` favours the effect on the treated over the population's average effect.
+
+    >>> WeaklyTargeted(10, ridge=0.5)
+    WeaklyTargeted(beta=10, ridge=0.5)
+    """
+
+    beta: float = 1.0
+
+
+@dataclass(frozen=True, repr=False)
+class UnitLevel(Objective):
+    """Each treated unit has a control of its own: ‖X̄ − X_w‖² + ξ Σⱼ wⱼ ‖Xⱼ − Σᵢ vᵢⱼ Xᵢ‖².
+
+    It is the third formulation of the paper's Section 2. A large `xi` treats the few units that the
+    others imitate best.
+    """
+
+    xi: float = 1.0
+
+
+@dataclass(frozen=True, repr=False)
+class Penalized(Objective):
+    """The base objective plus λ₁ Σⱼ wⱼ ‖X̄ − Xⱼ‖² + λ₂ Σⱼ vⱼ ‖X̄ − Xⱼ‖² (the paper's Section 2).
+
+    Large penalties build both sides from units that are typical themselves.
+    """
+
+    lambda1: float = field(default=0.0, kw_only=False)
+    lambda2: float = field(default=0.0, kw_only=False)
+
+
+OBJECTIVES = {kind.__name__: kind for kind in (Base, WeaklyTargeted, UnitLevel, Penalized)}
+
+
+def terms_of(objective: Objective) -> Terms:
+    """An objective as the solvers read it: what the controls aim at, and how much that counts."""
+    penalties = (objective.lambda1, objective.lambda2, objective.ridge)
+    if isinstance(objective, WeaklyTargeted):
+        return Terms(TREATED, objective.beta, *penalties)
+    if isinstance(objective, UnitLevel):
+        return Terms(EACH_UNIT, objective.xi, *penalties)
+    return Terms(POPULATION, 1.0, *penalties)

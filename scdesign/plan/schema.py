@@ -1,0 +1,172 @@
+"""What a saved design holds, under which keys. The manual's page on saved designs lists them."""
+
+from dataclasses import asdict
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from scdesign.solvers import Solution
+
+from .constraints import Constraints
+from .history import SIDES, History
+from .objectives import OBJECTIVES
+from .plan import Plan
+
+FORMAT = "scdesign design"
+VERSION = 1
+# The constraints that the file's settings hold. They are listed here, and not taken from
+# `Constraints`, since old files must open after that class has grown.
+LIMITS = ("must_treat", "never_treat", "never_control", "neighbors", "budget", "min_weight")
+Content = dict[str, Any]
+
+
+class Record(NamedTuple):
+    """All that a design consists of."""
+
+    plan: Plan
+    solution: Solution
+    history: History
+    search: dict[str, Any]  # the solver and its time limit
+
+
+def encode(record: Record) -> Content:
+    """A design as lists and dicts."""
+    plan, solution, history, search = record
+    units = plan.units
+    own_controls = [[units[j], _pairs(own, units)] for j, own in solution.unit_controls.items()]
+    return {
+        "format": FORMAT,
+        "format_version": VERSION,
+        "treated": _pairs(solution.treated, units),
+        "control": _pairs(solution.control, units),
+        "unit_controls": own_controls,
+        "objective_value": solution.value,
+        "lower_bound": solution.bound,
+        "optimal": solution.optimal,
+        "settings": _encode_settings(plan, search),
+        "names": {"unit": units.name, "period": history.periods.name},
+        "covariates": list(plan.covariates.columns),
+        "units": _encode_units(plan, history),
+        "periods": _encode_periods(plan, history),
+    }
+
+
+def _encode_settings(plan: Plan, search: dict[str, Any]) -> Content:
+    return {
+        "objective": {"name": type(plan.objective).__name__, **asdict(plan.objective)},
+        "min_treated": plan.min_treated,
+        "max_treated": plan.max_treated,
+        **{name: getattr(plan.constraints, name) for name in LIMITS},
+        "scale": plan.scale,
+        "predictor_weights": plan.predictor_weights,
+        "search": search,
+    }
+
+
+def _encode_units(plan: Plan, history: History) -> list[Content]:
+    absent = [None] * len(plan.units)
+    columns = {
+        "label": plan.units,
+        "population_weight": plan.weights,
+        "covariates": plan.covariates.to_numpy().tolist(),
+        "cluster": absent if plan.clusters is None else map(_cluster_name, plan.clusters),
+        "cost": absent if plan.constraints.costs is None else plan.rules().costs,
+        "fingerprint": _rows(history.fingerprints(plan)),
+    }
+    return _rows(columns)
+
+
+def _encode_periods(plan: Plan, history: History) -> list[Content]:
+    columns = {
+        "label": history.periods,
+        "role": np.where(history.periods.isin(plan.fit), "fit", "blank"),
+        **dict(zip(SIDES, history.paths, strict=True)),
+        "sd": history.spread,
+    }
+    return _rows(columns)
+
+
+def _cluster_name(cluster: Any) -> Any:
+    """A cluster's label, or its text where JSON lacks the type, as for tuples and intervals."""
+    return cluster if isinstance(cluster, str | int | float | np.number) else repr(cluster)
+
+
+def decode(content: Content) -> Record:
+    """The design that `encode` was given, but for each unit's outcomes."""
+    history = _decode_history(content)
+    plan = _decode_plan(content, history.periods)
+    solution = _decode_solution(content, plan.units)
+    return Record(plan, solution, history, content["settings"]["search"])
+
+
+def _decode_history(content: Content) -> History:
+    by_period = _columns(content["periods"])
+    fingerprints = _columns([unit["fingerprint"] for unit in content["units"]])
+    return History(
+        periods=pd.Index(by_period["label"], name=content["names"]["period"]),
+        paths=np.array([by_period[side] for side in SIDES]),
+        spread=np.array(by_period["sd"]),
+        saved_fingerprints=fingerprints,
+    )
+
+
+def _decode_plan(content: Content, periods: pd.Index) -> Plan:
+    settings = content["settings"]
+    by_unit = _columns(content["units"])
+    units = pd.Index(by_unit["label"], name=content["names"]["unit"])
+    fitted = np.array([period["role"] == "fit" for period in content["periods"]])
+
+    def optional(key: str) -> pd.Series | None:
+        return None if by_unit[key][0] is None else pd.Series(by_unit[key], units, dtype=object)
+
+    parameters = dict(settings["objective"])
+    objective = OBJECTIVES[parameters.pop("name")]
+    limits = {name: settings[name] for name in LIMITS}
+    predictor_weights = settings["predictor_weights"]
+    return Plan(
+        weights=pd.Series(by_unit["population_weight"], units, name="weight"),
+        covariates=pd.DataFrame(by_unit["covariates"], units, content["covariates"], float),
+        fit=periods[fitted],
+        blank=periods[~fitted],
+        objective=objective(**parameters),
+        min_treated=settings["min_treated"],
+        max_treated=settings["max_treated"],
+        clusters=optional("cluster"),
+        constraints=Constraints(costs=optional("cost"), **limits),
+        scale=settings["scale"],
+        predictor_weights=None if predictor_weights is None else np.array(predictor_weights),
+    )
+
+
+def _decode_solution(content: Content, units: pd.Index) -> Solution:
+    own = {units.get_loc(unit): _weights(pairs, units) for unit, pairs in content["unit_controls"]}
+    return Solution(
+        treated=_weights(content["treated"], units),
+        control=_weights(content["control"], units),
+        value=content["objective_value"],
+        bound=content["lower_bound"],
+        optimal=content["optimal"],
+        unit_controls=own,
+    )
+
+
+def _pairs(weights: np.ndarray, units: pd.Index) -> list[Any]:
+    """A label and a weight for each unit that has one."""
+    return [[units[j], weights[j]] for j in np.flatnonzero(weights)]
+
+
+def _weights(pairs: list[Any], units: pd.Index) -> np.ndarray:
+    weights = np.zeros(len(units))
+    for label, weight in pairs:
+        weights[units.get_loc(label)] = weight
+    return weights
+
+
+def _rows(columns: Content) -> list[Content]:
+    """From a list for each key to a dict for each row."""
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _columns(rows: list[Content]) -> dict[str, list[Any]]:
+    return {key: [row[key] for row in rows] for key in rows[0]}

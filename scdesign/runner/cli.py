@@ -1,0 +1,161 @@
+"""The commands and their flags."""
+
+import argparse
+import os
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
+from scdesign.basics.files import resource, write_atomically
+
+from . import RunError, notebook
+from .checks import check_project
+from .pages import write_pages
+from .parameters import changes_by_run
+from .regenerate import regenerate
+from .render import render
+from .runs import Folders, Run, catalogue, checkout, select
+from .students import write_student_copies
+
+SHORTHANDS = ("file", "unit", "time", "outcome")
+CELL_SECONDS = 3600  # far beyond any cell here, so that only a hang meets it
+COMMANDS = {
+    "run": "regenerate the paper's notebooks, figures and tables (the default)",
+    "test": "run ruff, import-linter, mypy, pytest and nbval",
+    "lab": "open the notebooks in JupyterLab, which receives any further flags",
+    "students": "write the lessons without their solutions",
+    "html": "write all notebooks and the manual as linked pages",
+}
+
+
+def main(words: list[str] | None = None) -> int:
+    """Carry out a command line, and return its exit status."""
+    words = sys.argv[1:] if words is None else words
+    if not words or words[0] not in COMMANDS:
+        words = ["run", *words]
+    command, *flags = words
+    try:
+        return _carry_out(command, flags)
+    except (RunError, OSError) as error:
+        print(f"\nError: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("\nInterrupted. Finished results and stored replications are kept.", file=sys.stderr)
+        return 130
+
+
+def _carry_out(command: str, flags: list[str]) -> int:
+    if command == "lab":
+        return _lab(flags)
+    options = _parser(command).parse_args(flags)
+    if command == "test":
+        return 0 if check_project(options.quick) else 1
+    if command == "run":
+        return _list() if options.list else _run(options)
+    folder = Folders.choose(options.out, in_place=False).results / command
+    if command == "html":
+        write_pages(folder)
+        print(f"Wrote {folder / 'index.html'}")
+    else:
+        write_student_copies(folder)
+        print(f"Wrote {folder}")
+    return 0
+
+
+def _parser(command: str) -> argparse.ArgumentParser:
+    program = "python run_all.py" if checkout() else "python -m scdesign"
+    parser = argparse.ArgumentParser(
+        prog=program if command == "run" else f"{program} {command}",
+        epilog="commands:\n" + "\n".join(f"  {name:10}{text}" for name, text in COMMANDS.items()),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    add = parser.add_argument
+    if command == "test":
+        add("--quick", action="store_true", help="leave out the long notebooks")
+        return parser
+    add("--out", type=Path, metavar="DIR", help="write everything below DIR")
+    if command == "run":
+        add("--list", action="store_true", help="show the runs and what each one makes")
+        add("--all", action="store_true", help="also run the lessons and the other notebooks")
+        add("--only", action="append", default=[], metavar="NAME", help="run this one; repeatable")
+        pair = ("NAME", "VALUE")
+        add("-p", "--parameter", action="append", nargs=2, metavar=pair, help="set a parameter")
+        add("--replications", type=_count, metavar="N", help="the Monte Carlo's size")
+        for name in SHORTHANDS:
+            add(f"--{name}", help=f"the {name} for your_experiment")
+        add("--report", type=Path, metavar="PATH.html", help="also write the run as one page")
+        add("--workers", type=_count, metavar="N", help="processes for the replications")
+        add("--scheduler", metavar="ADDRESS", help="run the replications on a Dask cluster")
+        add(
+            "--timeout",
+            type=_count,
+            default=CELL_SECONDS,
+            metavar="SECONDS",
+            help="the limit on a cell",
+        )
+    return parser
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"give a whole number of 1 or more, not {text!r}")
+    return int(text)
+
+
+def _list() -> int:
+    runs = catalogue()
+    width = max(len(run.name) for run in runs)
+    for run in runs:
+        needs = " (Walmart)" if run.walmart else ""
+        print(f"{run.name:{width}}  {run.stage:9}{run.exhibits}{needs}")
+    return 0
+
+
+def _run(options: argparse.Namespace) -> int:
+    given = {name: text for name in SHORTHANDS if (text := getattr(options, name)) is not None}
+    implied = ["your_experiment"] if given else []
+    runs = select(options.only or implied, options.all)
+    changes = changes_by_run(runs, given | dict(options.parameter or ()), options.replications)
+    report = options.report
+    if report and (len(runs) > 1 or report.suffix.lower() not in (".html", ".htm")):
+        raise RunError("--report takes a path ending in .html, and one run, chosen with --only.")
+    _choose_workers(options.workers, options.scheduler)
+    saved = regenerate(runs, changes, options.out, options.timeout)
+    if report:
+        _write_report(runs[0], saved, report)
+    return 0
+
+
+def _choose_workers(workers: int | None, scheduler: str | None) -> None:
+    """Tell the notebooks, through their environment, where to run the replications."""
+    if scheduler:
+        if not find_spec("distributed"):
+            raise RunError('--scheduler needs the `dask` extra: pip install ".[dask]" in a clone.')
+        os.environ["SCDESIGN_SCHEDULER"] = scheduler
+    if workers:
+        os.environ["SCDESIGN_WORKERS"] = str(workers)
+
+
+def _write_report(run: Run, saved: list[Path], report: Path) -> None:
+    if not saved:
+        raise RunError(f"{run.name} did not run, so there is no report.")
+    page = render(notebook.read(saved[0]), run.source_path.parent, {}, code=False)
+    write_atomically(report, page)
+    print(f"Report: {report}")
+
+
+def _lab(flags: list[str]) -> int:
+    from jupyterlab.labapp import LabApp
+
+    root = Folders.choose(None).results
+    if not checkout():
+        # The installed notebooks may be read-only, and are not the place for a reader's edits.
+        for file in resource("notebooks").rglob("*.ipynb"):
+            copy = root / "notebooks" / file.relative_to(resource("notebooks"))
+            if not copy.exists():
+                write_atomically(copy, file.read_bytes())
+    # Otherwise a python3 kernel in the user's home folder would hide this environment's.
+    os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"
+    opening = [f"--ServerApp.root_dir={root}", "--LabApp.default_url=/lab/tree/notebooks"]
+    LabApp.launch_instance([*opening, *flags])
+    return 0

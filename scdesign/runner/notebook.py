@@ -1,0 +1,116 @@
+"""Notebooks as documents: their parameters, their links and their saved form."""
+
+import ast
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+import nbformat
+from nbformat import NotebookNode
+
+from scdesign.basics.files import write_atomically
+
+from . import RunError
+from .runs import Run
+
+# The suffix keeps formulas such as f[x](y) from passing for links.
+RELATIVE_LINK = re.compile(r"(!?)\[([^\]]*)\]\(([\w./-]+\.[a-z]{2,5}(?:#[^)\s]*)?)\)")
+METADATA = {
+    "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
+    "language_info": {"name": "python", "pygments_lexer": "ipython3"},
+}
+WIDGET = "application/vnd.jupyter.widget-view+json"
+
+
+def read(path: Path) -> NotebookNode:
+    """The notebook at `path`."""
+    try:
+        return nbformat.read(path, as_version=4)
+    except FileNotFoundError:
+        raise RunError(f"The notebook {path} is missing. Restore it from the project.") from None
+    except (ValueError, nbformat.ValidationError) as error:
+        raise RunError(f"{path} is not a readable notebook: {error}") from None
+
+
+def write(notebook: NotebookNode, path: Path) -> None:
+    """Save a notebook with nothing in it that depends on the machine or the moment."""
+    notebook.update(metadata=METADATA, nbformat_minor=5)
+    for position, cell in enumerate(notebook.cells, start=1):
+        cell.id = f"cell-{position}"
+        for stamp in ("execution", "papermill"):
+            cell.metadata.pop(stamp, None)
+        # Prose folds itself, with <details>: running a collapsed Markdown cell would open it.
+        if tagged(cell, "solution") and cell.cell_type == "code":
+            cell.metadata.jupyter = {"source_hidden": True, "outputs_hidden": True}
+            cell.metadata.collapsed = True
+        if tagged(cell, "interactive") and not tagged(cell, "nbval-ignore-output"):
+            cell.metadata.tags.append("nbval-ignore-output")
+        if cell.cell_type == "code":
+            cell.outputs = [out for out in cell.outputs if WIDGET not in out.get("data", {})]
+    write_atomically(path, nbformat.writes(notebook) + "\n")
+
+
+def tagged(cell: NotebookNode, tag: str) -> bool:
+    """Whether a cell carries a tag."""
+    return tag in cell.metadata.get("tags", ())
+
+
+def defaults(run: Run) -> dict[str, Any]:
+    """The parameters that a user can set for a run, with their values."""
+    cells = [cell for cell in read(run.source_path).cells if tagged(cell, "parameters")]
+    try:
+        values = {
+            name: ast.literal_eval(value)
+            for cell in cells
+            for name, value in _assignments(cell.source)
+        }
+    except (SyntaxError, ValueError):
+        raise RunError(
+            f"The parameters cell of {run.source_path} must hold only lines like `name = literal`."
+        ) from None
+    if lost := run.parameters.keys() - values.keys():
+        raise RunError(f"{run.source_path} lacks the parameter {min(lost)!r} that {run.name} sets.")
+    return {name: value for name, value in values.items() if name not in run.parameters}
+
+
+def prepare(run: Run, changes: dict[str, Any]) -> NotebookNode:
+    """The notebook to execute, with its parameters rewritten so that they stay editable."""
+    notebook = read(run.source_path)
+    for cell in notebook.cells:
+        if tagged(cell, "parameters"):
+            cell.source = _rewrite(cell.source, run.parameters | changes)
+        elif run.source and cell.cell_type == "markdown":
+            # Copies are saved one folder further down.
+            cell.source = RELATIVE_LINK.sub(r"\1[\2](../\3)", cell.source)
+    return notebook
+
+
+def _assignments(source: str) -> list[tuple[str, ast.expr]]:
+    found = []
+    for statement in ast.parse(source).body:
+        match statement:
+            case (
+                ast.Assign(targets=[ast.Name(id=name)], value=value)
+                | ast.AnnAssign(target=ast.Name(id=name), value=ast.expr() as value)
+            ):
+                found.append((name, value))
+            case _:
+                raise ValueError(ast.unparse(statement))
+    return found
+
+
+def _rewrite(source: str, values: dict[str, Any]) -> str:
+    # ast counts columns in bytes.
+    lines = source.encode().splitlines(keepends=True)
+    for name, old in reversed(_assignments(source)):
+        if name in values:
+            value = values[name]
+            # Double quotes, as the formatter wants them.
+            new = json.dumps(value, ensure_ascii=False) if isinstance(value, str) else repr(value)
+            first = old.lineno - 1
+            last = (old.end_lineno or old.lineno) - 1
+            before = lines[first][: old.col_offset]
+            after = lines[last][old.end_col_offset :]
+            lines[first : last + 1] = [before + new.encode() + after]
+    return b"".join(lines).decode()

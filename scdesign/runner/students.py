@@ -1,0 +1,34 @@
+"""Copies of the lessons without their worked solutions."""
+
+import itertools
+import re
+from pathlib import Path
+
+from nbformat import NotebookNode
+from nbformat.v4 import new_code_cell
+
+from . import notebook
+from .runs import select
+
+
+def write_student_copies(folder: Path) -> None:
+    """Write each lesson to `folder`, with an empty cell in place of each solution."""
+    for lesson in select(["course"]):
+        document = notebook.read(lesson.source_path)
+        document.cells = _without_solutions(document.cells)
+        for cell in document.cells:
+            if cell.cell_type == "markdown":
+                cell.source = notebook.RELATIVE_LINK.sub(_within_course, cell.source)
+        notebook.write(document, folder / lesson.path.name)
+
+
+def _without_solutions(cells: list[NotebookNode]) -> list[NotebookNode]:
+    kept: list[NotebookNode] = []
+    for solution, group in itertools.groupby(cells, lambda cell: notebook.tagged(cell, "solution")):
+        kept += [new_code_cell()] if solution else group
+    return kept
+
+
+def _within_course(link: re.Match[str]) -> str:
+    """The copies are handed out alone, so only links between lessons still lead somewhere."""
+    return link[2] if "/" in link[3] else link[0]

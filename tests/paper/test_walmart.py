@@ -1,0 +1,88 @@
+"""The paper's Walmart illustration, against values from an independent implementation."""
+
+from decimal import Decimal, localcontext
+
+import numpy as np
+import pytest
+
+import scdesign as sc
+from scdesign.inference import permutation, testing
+from scdesign.paper.rounding import rounded_p_value
+
+pytestmark = pytest.mark.filterwarnings("ignore:The blank gaps show")
+OPTIMA = {
+    1: (1.02996777, [22]),
+    2: (0.17370655, [1, 15]),
+    3: (0.10255008, [22, 24, 34]),
+    4: (0.04584509, [2, 5, 13, 24]),
+    5: (0.03451533, [2, 5, 13, 14, 26]),
+    6: (0.02521619, [2, 3, 12, 27, 32, 40]),
+    7: (0.01933493, [3, 6, 8, 14, 19, 24, 32]),
+    9: (0.01261546, [2, 7, 11, 12, 14, 15, 24, 32, 38]),
+}
+
+
+def design_for(panel, cap, **options):
+    return sc.find_design(panel, fit=100, blank=28, max_treated=cap, **options)
+
+
+@pytest.mark.parametrize(
+    ("cap", "solver"), [*((cap, "auto") for cap in range(1, 8)), (7, "exchange"), (9, "exchange")]
+)
+def test_optima(walmart, cap, solver):
+    design = design_for(walmart, cap, solver=solver)
+    assert design.objective_value == pytest.approx(OPTIMA[cap][0], abs=1e-8)
+    assert design.treated.index.tolist() == OPTIMA[cap][1]
+    assert design.optimal == (solver == "auto")
+
+
+def test_two_stores(walmart):
+    design = design_for(walmart, 2)
+    result = design.estimate(walmart)
+    assert design.treated.round(4).to_dict() == {1: 0.4554, 15: 0.5446}
+    assert (result.effects.upper - result.effects.estimate).tolist() == pytest.approx(
+        [51476.92] * 15, abs=0.005
+    )
+    assert rounded_p_value(design, walmart, 4) == pytest.approx(0.93289, abs=5e-6)
+
+
+def exact_gaps(panel, design):
+    """The gaps after the fitting weeks, with each side's weights solved to 50 digits."""
+    with localcontext(prec=50):
+        sales = panel.outcomes.map(lambda value: Decimal(repr(value))).to_numpy()
+        centred = sales[:, :100] - sales[:, :100].sum(axis=0) / 45
+        variances = (centred * centred).sum(axis=0) / 44
+
+        def synthetic(side):
+            rows = panel.units.get_indexer(side.index)
+            gram = (centred[rows] / variances) @ centred[rows].T
+            weights = np.full(len(rows), Decimal(0))
+            for _ in range(8):
+                step = np.linalg.solve(gram.astype(float), (1 - gram @ weights).astype(float))
+                weights += [Decimal(value) for value in step]
+            return (weights / weights.sum()) @ sales[rows, 100:]
+
+        return (synthetic(design.treated) - synthetic(design.control)).astype(float)
+
+
+def test_the_exact_count_of_two_stores(walmart):
+    # Among so many sets, a few lie within the weights' last bits of the experiment's statistic,
+    # and those bits differ between processors. So the count is taken on exactly solved gaps.
+    design = design_for(walmart, 2)
+    exact = exact_gaps(walmart, design)
+    test = testing.Test("permutation", 0.05)
+    assert permutation.p_value(exact[:28], exact[28:], test) == 141087796665 / 151532656696
+    result = design.estimate(walmart)
+    ours = result.gaps.to_numpy()[100:]
+    assert ours == pytest.approx(exact, abs=1e-6, rel=0)  # of sales near a million
+    assert result.p_value == permutation.p_value(ours[:28], ours[28:], test)
+
+
+@pytest.mark.parametrize(
+    ("cap", "p_value", "error"), [(3, 0.2294, 0.0194), (4, 0.0278, 0.0269), (5, 0.9381, 0.0123)]
+)
+def test_more_stores(walmart, cap, p_value, error):
+    result = design_for(walmart, cap).estimate(walmart)
+    level = walmart.outcomes.iloc[:, 128:].to_numpy().mean()
+    assert result.p_value == pytest.approx(p_value, abs=5e-5)
+    assert (result.effects.estimate**2).mean() ** 0.5 / level == pytest.approx(error, abs=5e-5)

@@ -1,0 +1,274 @@
+"""The runner, on a project of tiny notebooks."""
+
+import os
+import re
+import signal
+import subprocess
+import sys
+
+import nbformat
+import pytest
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
+
+from scdesign import datasets
+from scdesign.basics import files
+from scdesign.runner import checks, kernel, notebook
+from scdesign.runner.cli import main
+from scdesign.runner.parameters import changes_by_run
+from scdesign.runner.runs import select
+
+SETUP = "import os, pathlib\nfigures = pathlib.Path(os.environ['SCDESIGN_FIGURES'])\n"
+SCORE = "with (figures / 'scorecard.csv').open('a') as file:\n    print({}, file=file)"
+
+
+def code(source, *tags):
+    return new_code_cell(source, metadata={"tags": list(tags)})
+
+
+def save(path, parameters, *cells):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    cells = [code(cell) if isinstance(cell, str) else cell for cell in cells]
+    opening = [new_markdown_cell(f"# On {path.stem}"), code(parameters, "parameters")]
+    nbformat.write(new_notebook(cells=opening + cells), path)
+    return path
+
+
+def contents(folder):
+    files = (file for file in folder.rglob("*") if file.is_file())
+    return {file: file.read_bytes() for file in files if folder / "build" not in file.parents}
+
+
+@pytest.fixture
+def project(tmp_path, monkeypatch):
+    """An empty checkout, on a computer that cannot get the Walmart file."""
+
+    def absent():
+        raise datasets.DataUnavailable("Get Walmart.csv and put it in data.")
+
+    root = tmp_path.resolve() / "a project"
+    (root / "figures").mkdir(parents=True)
+    monkeypatch.setattr(files, "PACKAGE", root / "scdesign")
+    monkeypatch.setattr(kernel, "warm_up", lambda: None)
+    monkeypatch.setattr(datasets, "walmart", absent)
+    for name in ("CI", "SCDESIGN_STORE", "SCDESIGN_WORKERS", "SCDESIGN_OFFLINE"):
+        monkeypatch.setenv(name, "")
+    monkeypatch.chdir(tmp_path)
+    return root
+
+
+def test_names_select_runs_in_order(project):
+    def names(*arguments):
+        return [run.name for run in select(*arguments)]
+
+    save(project / "notebooks/course/1_why.ipynb", "")
+    assert names(["randomization", "walmart"]) == [
+        "walmart",
+        "randomization",
+        "randomization_walmart",
+    ]
+    assert names(["course"]) == ["1_why"]
+    assert names([])[-1] == "scorecard"
+    assert names([], True) == [*names([]), "your_experiment", "calibration", "1_why"]
+
+
+def test_values_follow_their_defaults(project, tmp_path):
+    parameters = 'unit = ""\ncap = 2\nstart = None\nflag = True\nfile = ""\nreplications = 20'
+    save(project / "notebooks/clustering.ipynb", parameters)
+    given = {"unit": "007", "cap": "2", "start": "2020-10-10", "flag": "false", "file": "a.csv"}
+    assert changes_by_run(select(["clustering"]), given, 5)["clustering"] == {
+        "unit": "007",
+        "start": "2020-10-10",
+        "flag": False,
+        "file": str(tmp_path.resolve() / "a.csv"),
+        "replications": 5,
+    }
+
+
+def test_rewriting_keeps_the_rest_of_the_cell(project):
+    save(project / "notebooks/clustering.ipynb", 'é = "é"; ξ = 1  # why\ncaps = [\n    1,\n]\n')
+    cell = notebook.prepare(select(["clustering"])[0], {"ξ": 'C:\\"x"', "caps": [3]}).cells[1]
+    assert cell.source == 'é = "é"; ξ = "C:\\\\\\"x\\""  # why\ncaps = [3]\n'
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("--only nothing", "no run called 'nothing'.*clustering"),
+        ("--only scorecard", "scorecard.ipynb is missing"),
+        ("--only walmart", "only lines like `name = literal`"),
+        ("--only clustering -p cop 3", "parameter 'cop'. They have: cap"),
+        ("--only clustering -p cap three", "such as 2, not 'three'"),
+        ("--only clustering --report sales.csv", "ending in .html"),
+    ],
+)
+def test_bad_commands_are_explained(project, capsys, words, message):
+    save(project / "notebooks/clustering.ipynb", "cap = 2")
+    save(project / "notebooks/walmart.ipynb", "cap = int('2')")
+    assert main(words.split()) == 1
+    assert re.search(message, capsys.readouterr().err)
+
+
+def test_a_second_run_changes_nothing_and_nbval_catches_an_edit(project, capfd):
+    path = save(
+        project / "notebooks/clustering.ipynb",
+        "cap = 2",
+        SETUP + "(figures / 'table_9.csv').write_text('7'); print(1, flush=True); print(2)",
+        "import pandas\npandas.DataFrame([[1000 + cap]])",
+        "from IPython.display import Markdown\nMarkdown(f'It is {2000 + cap}.')",
+        code("import ipywidgets\nipywidgets.interact(lambda x: print(x), x=3);", "interactive"),
+        code("print(3000 + cap)", "solution"),
+    )
+    runs = select(["clustering"])
+    assert checks.check_notebooks(runs, project) == {"saved notebooks": False}
+    assert main(["--only", "clustering"]) == 0
+    first = contents(project)
+    assert main(["--only", "clustering", "-p", "cap", "2", "--workers", "1"]) == 0
+    assert contents(project) == first
+    assert "papermill" not in path.read_text()
+    cells = notebook.read(path).cells
+    assert [output.text for output in cells[2].outputs] == ["1\n2\n"]
+    assert cells[5].outputs == []
+    assert cells[6].metadata.jupyter == {"source_hidden": True, "outputs_hidden": True}
+    assert checks.check_notebooks(runs, project) == dict.fromkeys(
+        ["saved notebooks", "nbval", "tables"], True
+    )
+
+    document = notebook.read(path)
+    for cell, kind in ((document.cells[3], "text/plain"), (document.cells[4], "text/markdown")):
+        cell.outputs[0].data[kind] = cell.outputs[0].data[kind].replace("002", "003")
+    document.cells[6].outputs[0].text = "3003\n"
+    notebook.write(document, path)
+    (project / "figures/table_9.csv").write_text("8")
+    capfd.readouterr()
+    passed = checks.check_notebooks(runs, project)
+    assert passed == {"saved notebooks": True, "nbval": False, "tables": False}
+    assert "3 failed" in capfd.readouterr().out
+    assert (project / "figures/table_9.csv").read_text() == "8"
+
+
+def test_a_copy_is_editable_and_is_noticed_when_stale(project):
+    link = new_markdown_cell("[Back](walmart.ipynb#top) $f[x](y)$")
+    source = save(project / "notebooks/simulation.ipynb", 'model = "linear"', link, "model")
+    assert main(["--only", "simulation_null"]) == 0
+    cells = notebook.read(project / "notebooks/runs/simulation_null.ipynb").cells
+    assert cells[1].source == 'model = "null"'
+    assert cells[2].source == "[Back](../walmart.ipynb#top) $f[x](y)$"
+    assert cells[3].outputs[0].data["text/plain"] == "'null'"
+    save(source, 'model = "linear"', link, "model * 2")
+    assert checks.check_notebooks(select(["simulation_null"]), project) == {
+        "saved notebooks": False
+    }
+
+
+def test_changed_parameters_go_to_build_with_a_report(project, tmp_path):
+    save(project / "notebooks/your_experiment.ipynb", 'unit = "city"', "print(unit)  # secret")
+    before = contents(project)
+    assert main(["--unit", "<b>town", "--report", "report.html", "--out", str(project)]) == 0
+    assert contents(project) == before
+    assert (project / "build/notebooks/your_experiment.ipynb").is_file()
+    report = (tmp_path / "report.html").read_text("utf-8")
+    assert "&lt;b&gt;town" in report
+    assert not re.search("secret|<script|https?://", report)
+
+
+def test_without_walmart_the_rest_is_made(project, tmp_path, capsys):
+    for name in ("walmart", "randomization"):
+        save(
+            project / f"notebooks/{name}.ipynb", 'dataset = "own"', SETUP + SCORE.format("dataset")
+        )
+    before = contents(project)
+    out = tmp_path / "out"
+    files.write_atomically(out / "figures/scorecard.csv", "table 1\n")
+    assert main(["--only", "walmart", "--only", "randomization", "--out", "out"]) == 0
+    assert contents(project) == before
+    assert not (project / "build").exists()
+    assert (out / "figures/scorecard.csv").read_text() == "table 1\nown\n"
+    assert (out / "build/figures/scorecard.csv").read_text() == "texas\n"
+    ending = capsys.readouterr().out.partition("Not regenerated")[2]
+    assert re.search("Figures 2, 3.*Table 1.*put it in data", ending, re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    ("ci", "offline", "passes"), [("", "", True), ("true", "1", True), ("true", "", False)]
+)
+def test_only_ci_insists_on_walmart(project, monkeypatch, ci, offline, passes):
+    save(project / "notebooks/walmart.ipynb", "")
+    monkeypatch.setenv("CI", ci)
+    monkeypatch.setenv("SCDESIGN_OFFLINE", offline)
+    assert all(checks.check_notebooks(select(["walmart"]), project).values()) is passes
+
+
+@pytest.mark.parametrize(
+    ("failure", "message"),
+    [
+        ("raise ValueError('No such column.')", "ValueError: No such column."),
+        ("import time; time.sleep(60)", "more than 3 s"),
+        ("os._exit(1)", "The kernel died"),
+    ],
+)
+def test_a_failure_names_its_cell_and_publishes_nothing(project, capsys, failure, message):
+    save(project / "notebooks/clustering.ipynb", "", SETUP + SCORE.format(1), failure)
+    before = contents(project)
+    assert main(["--only", "clustering", "--timeout", "3" if "sleep" in failure else "60"]) == 1
+    error = capsys.readouterr().err
+    assert "clustering.ipynb failed in cell 4" in error
+    assert message in error
+    assert contents(project) == before
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no SIGINT to send")
+def test_ctrl_c_ends_cleanly(project):
+    interrupt = f"os.kill(os.getppid(), {signal.SIGINT:d}); import time; time.sleep(60)"
+    save(project / "notebooks/clustering.ipynb", "", SETUP + SCORE.format(1), interrupt)
+    before = contents(project)
+    script = f"""
+import pathlib, signal, sys
+from scdesign.basics import files
+from scdesign.runner import cli, kernel
+signal.signal(signal.SIGINT, signal.default_int_handler)
+files.PACKAGE, kernel.warm_up = pathlib.Path({str(files.PACKAGE)!r}), lambda: None
+sys.exit(cli.main(["--only", "clustering"]))
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.returncode == 130
+    assert done.stderr.strip() == "Interrupted. Finished results and stored replications are kept."
+    assert contents(project) == before
+
+
+@pytest.fixture
+def lesson(project):
+    save(project / "notebooks/walmart.ipynb", "")
+    files.write_atomically(project / "docs/method.md", "# Method\n![A plot](../figures/a.png)")
+    files.write_atomically(project / "figures/a.png", b"picture")
+    prose = "[W](../walmart.ipynb#top) [M](../../docs/method.md) [G](gone.md) $w_j < 1$"
+    return save(
+        project / "notebooks/course/1_why.ipynb",
+        "",
+        new_markdown_cell(prose),
+        new_markdown_cell("### Exercise 1"),
+        new_markdown_cell("Because.", metadata={"tags": ["solution"]}),
+        code("answer = 42", "solution"),
+        new_markdown_cell("The end."),
+    )
+
+
+def test_student_copies_have_room_instead_of_solutions(project, lesson):
+    assert main(["students"]) == 0
+    cells = notebook.read(project / "build/students" / lesson.name).cells
+    assert [cell.source for cell in cells[3:]] == ["### Exercise 1", "", "The end."]
+
+
+def test_pages_link_up_and_fold_solutions(lesson, tmp_path):
+    assert main(["html", "--out", "out"]) == 0
+    pages = {file: file.read_text("utf-8") for file in (tmp_path / "out/html").rglob("*.html")}
+    links = [
+        (file.parent / link).resolve()
+        for file, text in pages.items()
+        for link in re.findall('href="([^"#]+)', text)
+    ]
+    assert set(links) == {file.resolve() for file in pages}
+    page = pages[tmp_path / "out/html/notebooks/course/1_why.html"]
+    assert re.search("Exercise 1.*<details>.*Because.*42.*</details>.*The end", page, re.DOTALL)
+    assert "<msub>" in page
+    assert 'walmart.html#top"' in page
+    assert 'src="data:image/png' in pages[tmp_path / "out/html/docs/method.html"]

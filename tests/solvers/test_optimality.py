@@ -1,0 +1,180 @@
+"""Every objective and constraint against brute force, on awkward little panels."""
+
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import scdesign as sc
+from scdesign.solvers import branching, search, sweep
+from scdesign.solvers.knapsack import knapsack
+from scdesign.solvers.meter import new_meter
+from tests.solvers import brute_force
+
+pytestmark = pytest.mark.filterwarnings("ignore:There are more units")
+SEEDS = st.integers(0, 2**32 - 1)
+KINDS = ["base", "penalized", "targeted", "unit"]
+
+
+def awkward_panel(rng, units):
+    outcomes = rng.normal(size=(units, rng.choice([1, 2, 3, 9]))) * rng.lognormal(size=(units, 1))
+    if rng.random() < 0.2:
+        outcomes = outcomes.round()
+    if rng.random() < 0.3:
+        outcomes[1] = outcomes[0]
+    if rng.random() < 0.2:
+        outcomes[2] = 0
+    if rng.random() < 0.2:
+        outcomes[-1] = outcomes[:-1].mean(axis=0)
+    if rng.random() < 0.2:
+        outcomes[:, 0] = 0.1
+    covariates = rng.normal(size=(units, 2)) if rng.random() < 0.3 else None
+    weights = rng.uniform(0.2, 2, units) if rng.random() < 0.5 else None
+    return sc.Panel(outcomes * rng.choice([1e-9, 1, 1e9]), covariates, weights)
+
+
+def random_objective(rng, kind):
+    names = ("lambda1", "lambda2", "ridge")
+    penalties = {name: rng.choice([0, 0, 0, 0.01, 1]) for name in names}
+    strength = rng.choice([0.01, 1, 100])
+    if kind == "targeted":
+        penalties["lambda2"] = min(penalties["lambda2"], 0.4 / strength)
+        return sc.WeaklyTargeted(strength, **penalties)
+    if kind == "unit":
+        return sc.UnitLevel(strength, **penalties)
+    return sc.Base() if kind == "base" else sc.Penalized(**penalties)
+
+
+def random_options(rng, units, clustered):
+    def sometimes(value, chance=0.3, otherwise=None):
+        return value if rng.random() < chance else otherwise
+
+    def some_units():
+        return sometimes(rng.choice(units, rng.integers(1, 3), False).tolist(), 0.25, ())
+
+    pairs = [tuple(rng.choice(units, 2, False).tolist()) for _ in range(rng.integers(1, 4))]
+    constraints = sc.Constraints(
+        costs=dict(enumerate(rng.integers(0, 30, units) / 10)),
+        budget=sometimes(rng.integers(10, 60) / 10, 0.4),
+        must_treat=some_units(),
+        never_treat=some_units(),
+        never_control=some_units(),
+        neighbors=sometimes(pairs, 0.4, ()),
+        min_weight=sometimes(rng.choice([0.05, 0.25, 0.5]), 0.25),
+    )
+    return {
+        "min_treated": sometimes(int(rng.integers(2, 5)), otherwise=1),
+        "max_treated": sometimes(int(rng.integers(1, units)), 0.6),
+        "clusters": rng.permutation(units) % rng.integers(2, 4) if clustered else None,
+        "constraints": constraints,
+    }
+
+
+def check(panel, objective, options, solver="auto", relative=1e-6, absolute=1e-10):
+    values = brute_force.values(panel, objective, **options)
+    arguments = {"fit": len(panel.periods), "solver": solver, **options}
+    if not values:
+        with pytest.raises(ValueError, match=r"No design meets|both name"):
+            sc.find_design(panel, objective, **arguments)
+        return
+    design = sc.find_design(panel, objective, **arguments)
+    brute_force.check_constraints(design, **options)
+    assert design.objective_value == pytest.approx(min(values.values()), relative, absolute)
+    assert design.optimal and design.lower_bound == design.objective_value
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@settings(max_examples=30)
+@given(SEEDS)
+def test_objectives(kind, seed):
+    rng = np.random.default_rng(seed)
+    units = int(rng.integers(3, 7))
+    options = {"max_treated": int(rng.integers(1, units))}
+    check(awkward_panel(rng, units), random_objective(rng, kind), options)
+
+
+@pytest.mark.parametrize("clustered", [False, True])
+@pytest.mark.parametrize("kind", KINDS)
+@settings(max_examples=40)
+@given(SEEDS)
+def test_constraints(kind, clustered, seed):
+    rng = np.random.default_rng(seed)
+    units = 8 if clustered else 6
+    options = random_options(rng, units, clustered)
+    check(awkward_panel(rng, units), random_objective(rng, kind), options)
+
+
+@pytest.mark.parametrize("method", ["sweep", "branch"])
+@pytest.mark.parametrize("kind", KINDS)
+@settings(max_examples=30)
+@given(SEEDS)
+def test_each_proof_finds_the_optimum_alone(kind, method, seed):
+    def prove(state, *_):
+        done = sweep.sweep(state) if method == "sweep" else branching.branch(state, False) == np.inf
+        return np.inf if done else 0.0
+
+    rng = np.random.default_rng(seed)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(search, "_prove", prove)
+        check(awkward_panel(rng, 6), random_objective(rng, kind), random_options(rng, 6, False))
+
+
+@pytest.mark.parametrize("clustered", [False, True])
+@pytest.mark.parametrize("kind", KINDS)
+@settings(max_examples=8)
+@given(SEEDS)
+def test_cvxpy_statement(kind, clustered, seed):
+    rng = np.random.default_rng(seed)
+    panel = sc.Panel(rng.normal(size=(6, 8)), weights=rng.uniform(0.5, 2, 6))
+    options = random_options(rng, 6, clustered)
+    check(panel, random_objective(rng, kind), options, "cvxpy", relative=1e-5)
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1e9])
+@pytest.mark.parametrize("objective", [sc.Base(), sc.WeaklyTargeted(1), sc.UnitLevel(1)], ids=str)
+def test_unscaled_predictors_at_extreme_scales(objective, scale):
+    panel = sc.Panel(scale * np.random.default_rng(0).normal(size=(6, 8)))
+    check(panel, objective, {"scale": False}, absolute=0)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_non_convex_corner_is_good_and_claims_no_proof(seed):
+    panel = sc.Panel(np.random.default_rng(seed).normal(size=(6, 8)))
+    objective = sc.WeaklyTargeted(10, lambda2=1)
+    best = min(brute_force.values(panel, objective).values())
+    design = sc.find_design(panel, objective, fit=8)
+    assert not design.optimal
+    assert 0 < design.lower_bound <= best <= design.objective_value * (1 + 1e-9) <= 1.05 * best
+    with pytest.raises(ValueError, match="convex"):
+        sc.find_design(panel, objective, fit=8, solver="cvxpy")
+
+
+def test_each_runner_up_is_the_best_that_drops_a_unit_of_every_earlier_design():
+    panel = sc.Panel(np.random.default_rng(3).normal(size=(7, 9)))
+    values = brute_force.values(panel, sc.Base(), max_treated=2)
+    designs = sc.best_designs(panel, count=5, fit=9, max_treated=2)
+    assert len(designs) == 5
+    for design in designs:
+        assert design.objective_value == pytest.approx(min(values.values()))
+        chosen = set(design.treated.index)
+        values = {units: value for units, value in values.items() if not chosen <= set(units)}
+
+
+@settings(max_examples=40)
+@given(SEEDS)
+def test_the_knapsack_is_exact_and_when_thinned_brackets_the_optimum(seed):
+    rng = np.random.default_rng(seed)
+    menus = [np.c_[rng.integers(1, 4, 6), rng.random((6, 2))] for _ in range(4)]
+    totals = np.array([sum(choice) for choice in itertools.product(*menus)])
+    fitting = (totals[:, 0] >= 6) & (totals[:, 0] <= 9) & (totals[:, 1] <= 1.7)
+    optimum = totals[fitting, 2].min(initial=np.inf)
+    exact, good, bound = (
+        knapsack(menus, (6, 9), 1.7, breadth, new_meter(), optimistic)
+        for breadth, optimistic in ((1e6, False), (12, False), (12, True))
+    )
+    assert bound[0] <= exact[0] == pytest.approx(optimum) and exact[0] <= good[0]
+    if good[0] < np.inf:
+        size, cost, value = sum(menu[row] for menu, row in zip(menus, good[1], strict=True))
+        assert 6 <= size <= 9 and cost <= 1.7 and value == pytest.approx(good[0])
