@@ -124,6 +124,14 @@ def _shares(weights: Any, units: pd.Index) -> pd.Series:
     return pd.Series(numbers / numbers.sum(), index=units, name="weight")
 
 
+def tables_of(panel: Panel) -> tuple[pd.DataFrame, pd.DataFrame, pd.Series]:
+    """The outcomes, covariates and weights themselves, for code that only reads them.
+
+    Copying them would take as long as the search for a small design.
+    """
+    return panel._outcomes, panel._covariates, panel._weights  # noqa: SLF001
+
+
 def require_panel(panel: Any) -> None:
     """Raise unless `panel` is a Panel."""
     if not isinstance(panel, Panel):

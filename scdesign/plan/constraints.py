@@ -84,11 +84,16 @@ def _copy_of_costs(costs: Any) -> Any:
     return costs
 
 
+NO_CONSTRAINTS = Constraints()
+
+
 def constrain(rules: Rules, constraints: Constraints, units: pd.Index) -> Rules:
     """Add the constraints to rules that hold the counts and the clusters.
 
     The budget is the paper's c′d ≤ B (Section 2), where dⱼ is 1 if unit j is treated.
     """
+    if constraints is NO_CONSTRAINTS:
+        return replace(rules, floor=_floor(constraints, rules.least))
 
     def named_in(role: str) -> np.ndarray:
         named = np.zeros(len(units), dtype=bool)

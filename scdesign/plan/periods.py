@@ -24,8 +24,8 @@ def split(periods: pd.Index, fit: Any, blank: Any) -> tuple[np.ndarray, np.ndarr
         fitted, held = _from_fit(periods, fit, blank)
     if not len(fitted):
         raise ValueError("fit and blank leave no fitting period. Give fit at least one.")
-    shared = np.intersect1d(fitted, held)
-    if len(shared):
+    shared = sorted(set(fitted.tolist()) & set(held.tolist()))
+    if shared:
         raise ValueError(
             f"fit and blank overlap in period {listing(periods[shared])}. A blank period must "
             "stay out of the fit: give each period to one of them."
@@ -61,16 +61,22 @@ def _from_blank(periods: pd.Index, blank: Any) -> tuple[np.ndarray, np.ndarray]:
     first = total - blank if is_count(blank) else 0
     held = _positions(periods, blank, "blank", first)
     end = held[-1] if len(held) else total
-    return np.setdiff1d(np.arange(end), held), held
+    return _others(end, held), held
 
 
 def _from_fit(periods: pd.Index, fit: Any, blank: Any) -> tuple[np.ndarray, np.ndarray]:
     """A count of fitting periods is taken from the start, and the blank periods follow."""
     fitted = _positions(periods, fit, "fit", 0)
     if blank is None:
-        return fitted, np.setdiff1d(np.arange(len(periods)), fitted)
+        return fitted, _others(len(periods), fitted)
     after_fit = fitted.max(initial=-1) + 1
     return fitted, _positions(periods, blank, "blank", after_fit)
+
+
+def _others(end: int, taken: np.ndarray) -> np.ndarray:
+    """The positions before `end` that are not taken."""
+    uses = np.bincount(taken, minlength=end)
+    return (uses[:end] == 0).nonzero()[0]
 
 
 def _positions(periods: pd.Index, given: Any, argument: str, first: int) -> np.ndarray:

@@ -9,7 +9,8 @@ from pathlib import Path
 from scdesign.basics.switches import offline
 
 from . import RunError, kernel, notebook
-from .regenerate import seed, walmart_absence
+from .publish import seed
+from .regenerate import walmart_absence
 from .runs import Run, checkout, select
 
 TOOLS = {

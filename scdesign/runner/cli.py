@@ -84,7 +84,7 @@ def _parser(command: str) -> argparse.ArgumentParser:
         for name in SHORTHANDS:
             add(f"--{name}", help=f"the {name} for your_experiment")
         add("--report", type=Path, metavar="PATH.html", help="also write the run as one page")
-        add("--workers", type=_count, metavar="N", help="processes for the replications")
+        add("--workers", type=_count, metavar="N", help="the most cores to keep busy")
         add("--scheduler", metavar="ADDRESS", help="run the replications on a Dask cluster")
         add(
             "--timeout",

@@ -1,11 +1,13 @@
 """Executing one notebook in a kernel of this environment."""
 
+import asyncio
+import logging
 import os
 import re
 import sys
 import textwrap
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stderr
 from pathlib import Path
 from typing import Any
@@ -23,6 +25,10 @@ from . import RunError
 from .runs import checkout
 
 COLOURS = re.compile(r"\x1b\[[0-9;]*m")
+TICK_SECONDS = 0.25
+THREAD_COUNTS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS")
+# Failures are explained here, and a kernel that was called off is no failure.
+logging.getLogger("papermill").addHandler(logging.NullHandler())
 
 
 def warm_up() -> None:
@@ -47,6 +53,8 @@ def environment(scratch: Path, store: Path, designs: Path) -> dict[str, str]:
         "IPYTHONDIR": str(scratch / "ipython"),
         "MPLBACKEND": "module://matplotlib_inline.backend_inline",
     }
+    for name in THREAD_COUNTS:  # idle threads would spin on a core that another notebook needs
+        variables.setdefault(name, "1")
     for name in ("SCDESIGN_DATA", "SCDESIGN_STORE"):
         if variables.get(name):
             variables[name] = str(Path(variables[name]).expanduser().resolve())
@@ -57,12 +65,19 @@ def environment(scratch: Path, store: Path, designs: Path) -> dict[str, str]:
 
 
 def execute(
-    notebook: NotebookNode, path: Path, variables: dict[str, str], timeout: int, log: Path
+    notebook: NotebookNode,
+    path: Path,
+    variables: dict[str, str],
+    timeout: int,
+    log: Path,
+    called_off: threading.Event,
 ) -> None:
     """Fill in the outputs of `notebook`, which came from `path`.
 
-    The kernel's own messages go to `log`, and so does the traceback of a failure.
+    The kernel's own messages go to `log`, and so does the traceback of a failure. Setting
+    `called_off` kills the kernel and its workers.
     """
+    started: list[AsyncKernelManager] = []
 
     class Kernel(AsyncKernelManager):
         def __init__(self, **options: Any) -> None:
@@ -71,9 +86,15 @@ def execute(
 
         async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
             await super().start_kernel(env=variables, cwd=str(path.parent), stderr=file, **options)
+            started.append(self)
+
+    def tick() -> None:
+        bar.refresh()  # so that its clock keeps going during a long cell
+        if called_off.is_set() and started and (process := started.pop().provisioner):
+            asyncio.run(process.kill())
 
     log.parent.mkdir(parents=True, exist_ok=True)
-    with log.open("wb") as file, _progress(len(notebook.cells)) as bar:
+    with log.open("wb") as file, _bar(log.stem, len(notebook.cells)) as bar, _ticking(tick):
         try:
             executed = papermill.execute_notebook(
                 notebook,
@@ -112,21 +133,25 @@ class _Bar(tqdm):
         self.cell = self.n = cell
 
 
+def _bar(name: str, cells: int) -> _Bar:
+    """A progress bar, in a terminal only."""
+    layout = "      cell {n:2}/{total} |{bar:30}| {elapsed} {desc}"
+    return _Bar(desc=name, total=cells, bar_format=layout, leave=False, disable=None)
+
+
 @contextmanager
-def _progress(cells: int) -> Iterator[_Bar]:
-    """A bar, in a terminal only, whose clock keeps going during a long cell."""
-    layout = "      cell {n}/{total} |{bar:30}| {elapsed}"
+def _ticking(tick: Callable[[], None]) -> Iterator[None]:
+    """Call `tick` again and again in another thread."""
     finished = threading.Event()
 
-    def tick() -> None:
-        while not finished.wait(0.25):
-            bar.refresh()
+    def repeat() -> None:
+        while not finished.wait(TICK_SECONDS):
+            tick()
 
-    with _Bar(total=cells, bar_format=layout, leave=False, disable=None) as bar:
-        clock = threading.Thread(target=tick, daemon=True)
-        clock.start()
-        try:
-            yield bar
-        finally:
-            finished.set()
-            clock.join()
+    clock = threading.Thread(target=repeat, daemon=True)
+    clock.start()
+    try:
+        yield
+    finally:
+        finished.set()
+        clock.join()

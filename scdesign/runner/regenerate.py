@@ -1,22 +1,22 @@
-"""Running notebooks in order, and publishing each one's results once it has succeeded."""
+"""Running notebooks, and publishing each one's results once it has succeeded."""
 
+import contextlib
+import itertools
 import os
-import shutil
-import signal
 import tempfile
+import threading
 import time
 from pathlib import Path
 from typing import Any
 
-from nbformat import NotebookNode
+from tqdm import tqdm
 
 from scdesign import datasets
-from scdesign.basics.files import write_atomically
 
 from . import RunError, kernel, notebook
+from .publish import Finished, collect, publish, seed
 from .runs import Folders, Run
-
-SCORECARD = "scorecard.csv"
+from .schedule import share_cores, side_by_side
 
 
 def regenerate(
@@ -30,18 +30,26 @@ def regenerate(
     needy = [run for run in runs if _needs_walmart(run, changes[run.name])]
     absence = walmart_absence() if needy else None
     missed = needy if absence else []
+    possible = [run for run in runs if run not in missed or run.fallback]
+    shares = share_cores(possible)
+    numbers = itertools.count(1)
+
+    def execute(run: Run, called_off: threading.Event) -> Finished:
+        _say(f"[{next(numbers)}/{len(possible)}] {run.name}: {run.exhibits}")
+        parameters = changes[run.name]
+        place = folders
+        if run in missed:
+            _say(f"      without the Walmart file, into {folders.build}")
+            parameters = parameters | run.fallback
+            place = Folders(folders.build, folders.build)
+        return _run(run, parameters, place, timeout, shares.workers, called_off)
+
     kernel.warm_up()
     saved = []
-    for number, run in enumerate(runs, start=1):
-        print(f"[{number}/{len(runs)}] {run.name}: {run.exhibits}", flush=True)
-        if run not in missed:
-            saved.append(_run(run, changes[run.name], folders, timeout))
-        elif run.fallback:
-            print(f"      without the Walmart file, into {folders.build}", flush=True)
-            aside = Folders(folders.build, folders.build)
-            saved.append(_run(run, changes[run.name] | run.fallback, aside, timeout))
-        else:
-            print("      skipped: it needs the Walmart file", flush=True)
+    with contextlib.closing(side_by_side(possible, shares.kernels, execute)) as results:
+        for finished in results:
+            publish(finished)
+            saved.append(finished.target)
     print(f"\nFinished in {time.monotonic() - started:.0f} s.")
     if len(missed) < len(runs):
         print(f"Results: {folders.results / 'notebooks'} and {folders.results / 'figures'}")
@@ -62,43 +70,39 @@ def walmart_absence() -> str | None:
     return None
 
 
-def seed(scratch: Path, figures: Path) -> None:
-    """Make `scratch/figures`, holding the scorecard that notebooks merge their rows into."""
-    (scratch / "figures").mkdir()
-    if (figures / SCORECARD).is_file():
-        shutil.copyfile(figures / SCORECARD, scratch / "figures" / SCORECARD)
-
-
 def _needs_walmart(run: Run, changes: dict[str, Any]) -> bool:
     opted_out = bool(run.fallback) and run.fallback.items() <= changes.items()
     return run.walmart and not opted_out
 
 
-def _run(run: Run, changes: dict[str, Any], folders: Folders, timeout: int) -> Path:
+def _run(
+    run: Run,
+    changes: dict[str, Any],
+    folders: Folders,
+    timeout: int,
+    workers: int,
+    called_off: threading.Event,
+) -> Finished:
     started = time.monotonic()
     document = notebook.prepare(run, changes)
     original = run.source_path.read_bytes()
     target = folders.results / "notebooks" / run.path
+    figures = folders.results / "figures"
     with tempfile.TemporaryDirectory(prefix="scdesign-", ignore_cleanup_errors=True) as name:
         scratch = Path(name)
-        seed(scratch, folders.results / "figures")
+        seeded = seed(scratch, figures)
         store = Path(os.environ.get("SCDESIGN_STORE") or folders.build / "store")
         variables = kernel.environment(scratch, store, folders.build)
+        variables["SCDESIGN_WORKERS"] = str(workers)
         log = folders.build / "logs" / f"{run.name}.log"
-        kernel.execute(document, run.source_path, variables, timeout, log)
-        if target == run.source_path and target.read_bytes() != original:
-            raise RunError(f"{target} was edited while it ran. Your edit is kept: run it again.")
-        _publish(document, target, scratch / "figures", folders.results / "figures")
-    print(f"      done in {time.monotonic() - started:.1f} s", flush=True)
-    return target
+        kernel.execute(document, run.source_path, variables, timeout, log, called_off)
+        exhibits = collect(scratch)
+    if target == run.source_path and target.read_bytes() != original:
+        raise RunError(f"{target} was edited while it ran. Your edit is kept: run it again.")
+    _say(f"      {run.name} done in {time.monotonic() - started:.1f} s")
+    return Finished(document, target, exhibits, figures, seeded)
 
 
-def _publish(document: NotebookNode, target: Path, staged: Path, figures: Path) -> None:
-    # Ctrl-C here would leave a notebook beside another run's figures.
-    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
-    try:
-        for file in filter(Path.is_file, sorted(staged.rglob("*"))):
-            write_atomically(figures / file.relative_to(staged), file.read_bytes())
-        notebook.write(document, target)
-    finally:
-        signal.signal(signal.SIGINT, handler)
+def _say(line: str) -> None:
+    with tqdm.external_write_mode():  # above the progress bars
+        print(line, flush=True)

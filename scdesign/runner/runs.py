@@ -20,6 +20,8 @@ class Run:
     folder: str = ""
     stage: str = "default"  # or "--all", or "by name"
     long: bool = False
+    after: tuple[str, ...] = ()  # runs whose replications or scores it uses, if they run too
+    timed: bool = False  # it measures speed, so nothing may run beside it
     walmart: bool = False
     fallback: dict[str, Any] = field(default_factory=dict)  # parameters that do without Walmart
 
@@ -34,14 +36,28 @@ class Run:
         return resource("notebooks") / (f"{self.source}.ipynb" if self.source else self.path)
 
 
+TABLES = (
+    "simulation",
+    "simulation_nonlinear",
+    "simulation_null",
+    "randomization",
+    "randomization_walmart",
+)
 RUNS = (
     Run("walmart", "Figures 2, 3, OA.1-OA.4", walmart=True, fallback={"dataset": "texas"}),
     Run("clustering", "Figure 1"),
     Run("single_simulation", "Figures 4, 5, OA.5-OA.8"),
     Run("simulation", "Tables 2, OA.1", long=True),
     Run("simulation_nonlinear", "Tables 3, OA.2", "simulation", {"model": "nonlinear"}, long=True),
-    Run("simulation_null", "Table 4", "simulation", {"model": "null"}, long=True),
-    Run("randomization", "Table 5", long=True),
+    Run(
+        "simulation_null",
+        "Table 4",
+        "simulation",
+        {"model": "null"},
+        long=True,
+        after=("simulation",),
+    ),
+    Run("randomization", "Table 5", long=True, after=("simulation",)),
     Run(
         "randomization_walmart",
         "Table 1",
@@ -50,7 +66,7 @@ RUNS = (
         long=True,
         walmart=True,
     ),
-    Run("scorecard", "every table against the published one", long=True),
+    Run("scorecard", "every table against the published one", long=True, after=TABLES),
     Run("your_experiment", "a design and its analysis, for your own file", stage="--all"),
     Run(
         "calibration",
@@ -60,7 +76,13 @@ RUNS = (
         walmart=True,
         fallback={"walmart": False},
     ),
-    Run("benchmark", "the solvers' speed beside cvxpy", stage="by name", walmart=True),
+    Run(
+        "benchmark",
+        "the solvers' speed beside SCIP and Gurobi",
+        stage="by name",
+        timed=True,
+        walmart=True,
+    ),
 )
 
 

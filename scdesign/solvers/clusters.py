@@ -12,11 +12,26 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .feasibility import admissible_set
-from .knapsack import knapsack
+from .knapsack import SIZE, knapsack
 from .meter import SECOND, STOP, USED
 from .problem import SLACK, Rules, Solution, Terms
-from .search import search
-from .state import largest_group
+from .search import fit_set, search
+from .state import RELATIVE_GAIN, largest_group
+
+# Python's own work, which the kernels do not count.
+LOOKUP_WORK = 3e-4 * SECOND
+SEARCH_WORK = 8e-4 * SECOND
+# The first design gets this share of the effort, but no more than half a second.
+FIRST_SHARE = 0.05
+MOST_FOR_FIRST = 0.5 * SECOND
+# A quick round over all the menus comes first, so that a time limit finds them complete.
+QUICK_SHARE = 1 / 2000
+MOST_FOR_QUICK = 0.01 * SECOND
+GROWTH = 8  # of the effort, from round to round
+# The knapsack's sums for each menu: about a twentieth of the effort, within what is useful.
+SUMS_PER_WORK = 3e-4
+BREADTH = (1e4, 4e5)
+JUST_UNDER = 1 - 1e-10  # of a cost: far enough to pass the slack that a budget has
 
 
 class Option(NamedTuple):
@@ -28,79 +43,92 @@ class Option(NamedTuple):
     design: Solution | None = None
 
 
+class Menu(NamedTuple):
+    """A cluster's designs worth having, and bounds that cover all its admissible designs."""
+
+    designs: list[Option]
+    bounds: list[Option]
+
+
 class Clusters:
     """A search over all clusters, which remembers what it has proved about each."""
 
     def __init__(
         self, grams: list[np.ndarray], terms: Terms, meter: np.ndarray, effort: float, prove: bool
     ) -> None:
-        self.grams, self.terms, self.meter, self.prove = grams, terms, meter, prove
-        self.effort, self.end = effort, meter[USED] + effort
+        self.grams = grams
+        self.terms = terms
+        self.meter = meter
+        self.prove = prove
+        self.effort = effort
+        self.end = meter[USED] + effort
         self.known: dict[tuple, tuple[float, Solution | None]] = {}
 
     def solve(self, rules: Rules, start: np.ndarray) -> Solution:
-        """The best design found, given one admissible treated set."""
+        """The best design found, given one admissible treated set. The least bound goes first."""
         best = self._refit(rules, self._shared_out(rules, start))
-        order, settled = itertools.count(1), np.inf
-        waiting = [(0.0, 0, rules)]
-        while waiting and waiting[0][0] < best.value * (1 - 1e-9) and not self._spent():
-            floor, _, node = heapq.heappop(waiting)
+        arrivals = itertools.count()  # settles ties between bounds
+        waiting = [(0.0, next(arrivals), rules)]
+        settled = np.inf  # the least bound of the nodes that need no branching
+        while waiting and not _closes(waiting[0][0], best) and not self._spent():
+            inherited, _, node = heapq.heappop(waiting)
             found, bound = self._ignoring_neighbors(node)
-            bound = max(bound, floor)
-            if found is None:
-                settled = min(settled, bound)
-                continue
-            treated = found.treated > 0
-            clashes = node.neighbors[treated[node.neighbors[:, 0]]]
-            clashes = clashes[found.control[clashes[:, 1]] > 0]
-            if len(clashes) == 0:
+            bound = max(bound, inherited)
+            unit = None if found is None else _spilling_unit(node, found)
+            if unit is None:
                 settled = min(settled, bound)
             else:
-                unit = clashes[found.control[clashes[:, 1]].argmax(), 0]
-                alone = np.arange(len(treated)) == unit
-                without = replace(node, can_treat=node.can_treat & ~alone)
-                for child in (without, replace(node, can_control=node.donors(alone))):
-                    heapq.heappush(waiting, (bound, next(order), child))
-                found = self._refit(rules, treated) if rules.admits(treated) else best
-            best = min(best, found, key=lambda design: design.value)
+                for child in _split(node, unit):
+                    heapq.heappush(waiting, (bound, next(arrivals), child))
+            if found is not None and unit is not None:  # other controls may mend it
+                treated = found.treated > 0
+                found = self._refit(rules, treated) if rules.admits(treated) else None
+            if found is not None and found.value < best.value:
+                best = found
         bound = min([settled, *(entry[0] for entry in waiting)])
-        proved = bound >= best.value * (1 - 1e-9) and self.terms.convex
-        return replace(best, bound=bound, optimal=bool(proved))
+        return replace(best, bound=bound, optimal=_closes(bound, best) and bool(self.terms.convex))
 
     def _spent(self) -> bool:
         return bool(self.meter[STOP] or self.meter[USED] > self.end)
 
     def _search(self, k: int, rules: Rules, effort: float) -> Solution | None:
+        """Cluster k's best design. It is searched for again only with more effort than before."""
         masks = (rules.can_treat.tobytes(), rules.can_control.tobytes(), rules.must_treat.tobytes())
         key = (k, *masks, rules.least, rules.most, rules.budget)
         tried, found = self.known.get(key, (-1.0, None))
-        self.meter[USED] += 2e5
-        if tried < effort:
-            start = admissible_set(rules) if found is None else found.treated > 0
-            self.meter[USED] += 5e5
-            if start is not None:
-                gram = self.grams[k]
-                found = search(gram, self.terms, rules, start, self.meter, effort, self.prove)
-            self.known[key] = (np.inf if found is None or found.optimal else effort, found)
+        self.meter[USED] += LOOKUP_WORK
+        if tried >= effort:
+            return found
+        self.meter[USED] += SEARCH_WORK
+        start = admissible_set(rules) if found is None else found.treated > 0
+        if start is not None:
+            found = search(self.grams[k], self.terms, rules, start, self.meter, effort, self.prove)
+        final = found is None or found.optimal
+        self.known[key] = (np.inf if final else effort, found)
         return found
 
     def _shared_out(self, rules: Rules, start: np.ndarray) -> np.ndarray:
         """A first treated set: each cluster gets its share of the room that `start` leaves."""
-        treated = start.copy()
-        slots, funds = rules.most - start.sum(), rules.budget - rules.costs[start].sum()
-        extra = np.diff(np.round(np.cumsum([0, *rules.shares]) * slots))
+        slots = rules.most - start.sum()
+        funds = max(rules.budget - rules.costs[start].sum(), 0)
+        extra_slots = np.diff(np.round(np.cumsum([0, *rules.shares]) * slots))
+        effort = min(FIRST_SHARE * self.effort, MOST_FOR_FIRST) / len(self.grams)
+        treated = start
         for k, members in enumerate(rules.members()):
             own = start[members]
             part = replace(
                 rules.within(k),
                 least=own.sum(),
-                most=int(own.sum() + extra[k]),
-                budget=rules.costs[members][own].sum() + max(funds, 0) * rules.shares[k],
+                most=int(own.sum() + extra_slots[k]),
+                budget=rules.costs[members][own].sum() + funds * rules.shares[k],
             )
-            found = self._search(k, part, min(self.effort, 10 * SECOND) / 20 / len(extra))
+            found = self._search(k, part, effort)
+            if found is None:
+                continue
             trial = treated.copy()
-            trial[members] = own if found is None else found.treated > 0
-            treated = trial if rules.admits(trial) else treated
+            trial[members] = found.treated > 0
+            if rules.admits(trial):
+                treated = trial
         return treated
 
     def _refit(self, rules: Rules, treated: np.ndarray) -> Solution:
@@ -108,67 +136,92 @@ class Clusters:
         fixed = replace(rules, can_treat=treated, can_control=rules.donors(treated))
         parts = []
         for k, members in enumerate(rules.members()):
-            own = treated[members]
-            part = replace(fixed.within(k), least=own.sum() if rules.floor else 1)
-            parts.append(search(self.grams[k], self.terms, part, own, self.meter, 0.0, False))
-            self.meter[USED] += 5e5
+            part = fixed.within(k)
+            parts.append(fit_set(self.grams[k], self.terms, part, treated[members], self.meter))
+            self.meter[USED] += SEARCH_WORK
         return _join(rules, parts)
 
     def _ignoring_neighbors(self, rules: Rules) -> tuple[Solution | None, float]:
         """The best design if neighbours mattered only within a cluster, and a bound on it."""
-        clusters = range(len(self.grams))
-        # A quick round over all the menus comes first, so that a time limit finds them complete.
-        effort, best, bound = min(self.effort / 2000, 0.01 * SECOND), None, 0.0
+        effort = min(QUICK_SHARE * self.effort, MOST_FOR_QUICK)
+        best = None
+        bound = 0.0
         while True:
             began = self.meter[USED]
-            menus = [self._menu(k, rules, effort) for k in clusters]
-            value, parts = self._choose([menu[0] for menu in menus], rules, optimistic=False)
+            menus = [self._menu(k, rules, effort) for k in range(len(self.grams))]
+            value, parts = self._choose([menu.designs for menu in menus], rules, optimistic=False)
             if value < (np.inf if best is None else best.value):
                 best = _join(rules, parts)
-            bound = max(bound, self._choose([menu[1] for menu in menus], rules, optimistic=True)[0])
-            done = bound >= (np.inf if best is None else best.value * (1 - 1e-9))
-            dearer = self.meter[USED] + 8 * (self.meter[USED] - began) > self.end
-            last = effort > self.effort / 8 or not (self.prove and self.terms.convex)
-            if done or dearer or last or self._spent():
+            lowest, _ = self._choose([menu.bounds for menu in menus], rules, optimistic=True)
+            bound = max(bound, lowest)
+
+            effort *= GROWTH
+            next_round = GROWTH * (self.meter[USED] - began)
+            affordable = effort <= self.effort and self.meter[USED] + next_round <= self.end
+            provable = self.prove and self.terms.convex
+            if _closes(bound, best) or not affordable or not provable or self._spent():
                 return best, bound
-            effort *= 8
 
     def _choose(
         self, menus: list[list[Option]], rules: Rules, optimistic: bool
     ) -> tuple[float, list[Any]]:
+        """The least total value of one option from each menu, and those options' designs."""
         tables = [np.array([option[:3] for option in menu], dtype=float) for menu in menus]
-        counted = _count_binds(rules)
-        for table in filter(len, tables):
-            table[:, 0] = table[:, 0] if counted else 1  # fewer sums then differ
-        breadth = np.clip(self.effort / 2000 / len(menus), 1e4, 4e5)
-        limits = (rules.least, rules.most), rules.budget * SLACK
-        value, rows = knapsack(tables, *limits, breadth, self.meter, optimistic)
+        if not _count_binds(rules):
+            for table in filter(len, tables):
+                table[:, SIZE] = 1  # fewer sums then differ
+        breadth = np.clip(SUMS_PER_WORK * self.effort / len(menus), *BREADTH)
+        sizes = (rules.least, rules.most)
+        value, rows = knapsack(tables, sizes, rules.budget * SLACK, breadth, self.meter, optimistic)
         return value, [menu[row].design for menu, row in zip(menus, rows, strict=False)]
 
-    def _menu(self, k: int, rules: Rules, effort: float) -> tuple[list[Option], list[Option]]:
-        """A cluster's designs worth having, and bounds that cover all its admissible designs."""
-        part, share, others = rules.within(k), rules.shares[k], len(self.grams) - 1
-        part = replace(part, most=rules.most - others, budget=rules.budget)
+    def _menu(self, k: int, rules: Rules, effort: float) -> Menu:
+        """For each count, cluster k's best design, then the best that is cheaper, and so on."""
+        share = rules.shares[k]
+        others = len(self.grams) - 1
+        part = replace(rules.within(k), most=rules.most - others, budget=rules.budget)
         exact = rules.least > others + 1  # then more treated units may be a merit
-        designs, bounds = [], []
+        menu = Menu([], [])
         for count in range(largest_group(part), 0, -1):
             limits = replace(part, least=count if exact else 1, most=count)
-            while not self._spent():
+            while True:
+                if self._spent():  # whatever is left is bounded by zero alone
+                    menu.bounds.extend(Option(size, 0.0, 0.0) for size in range(1, count + 1))
+                    return menu
                 found = self._search(k, limits, effort)
                 if found is None:
                     break
                 treated = found.treated > 0
                 cost = part.costs[treated].sum() if rules.budget < np.inf else 0.0
-                designs.append(Option(treated.sum(), cost, share * found.value, found))
-                bounds.append(Option(treated.sum(), cost, share * found.bound))
+                menu.designs.append(Option(treated.sum(), cost, share * found.value, found))
+                menu.bounds.append(Option(treated.sum(), cost, share * found.bound))
                 if cost == 0:
                     break
-                limits = replace(limits, budget=cost * (1 - 1e-10))
-            else:  # cut short: whatever is left is bounded by zero alone
-                return designs, bounds + [Option(size, 0.0, 0.0) for size in range(1, count + 1)]
+                limits = replace(limits, budget=cost * JUST_UNDER)
             if not _count_binds(rules):
                 break
-        return designs, bounds
+        return menu
+
+
+def _closes(bound: float, best: Solution | None) -> bool:
+    """Whether a bound shows that no design beats the best one, if there is one."""
+    value = np.inf if best is None else best.value
+    return bool(bound >= value * (1 - RELATIVE_GAIN))
+
+
+def _spilling_unit(rules: Rules, design: Solution) -> int | None:
+    """The treated unit whose neighbour has the most control weight, or None if none has any."""
+    unit, neighbor = rules.neighbors.T
+    spill = (design.treated[unit] > 0) * design.control[neighbor]
+    return int(unit[spill.argmax()]) if spill.any() else None
+
+
+def _split(rules: Rules, unit: int) -> tuple[Rules, Rules]:
+    """Either a unit is not treated, or it and its neighbours are no controls."""
+    alone = np.arange(len(rules.costs)) == unit
+    untreated = replace(rules, can_treat=rules.can_treat & ~alone)
+    isolated = replace(rules, can_control=rules.donors(alone))
+    return untreated, isolated
 
 
 def _count_binds(rules: Rules) -> bool:
@@ -179,12 +232,15 @@ def _count_binds(rules: Rules) -> bool:
 
 def _join(rules: Rules, parts: list[Solution]) -> Solution:
     """The clusters' designs as one, each scaled by its share of the population."""
-    treated, control = np.zeros((2, len(rules.costs)))
+    units = len(rules.costs)
+    treated = np.zeros(units)
+    control = np.zeros(units)
     own = {}
     for members, share, part in zip(rules.members(), rules.shares, parts, strict=True):
-        treated[members], control[members] = share * part.treated, share * part.control
+        treated[members] = share * part.treated
+        control[members] = share * part.control
         for j, weights in part.unit_controls.items():
-            own[int(members[j])] = np.zeros(len(treated))
+            own[int(members[j])] = np.zeros(units)
             own[int(members[j])][members] = weights
     treated[treated > 0] = np.maximum(treated[treated > 0], rules.floor)
     value = float(rules.shares @ [part.value for part in parts])

@@ -1,4 +1,8 @@
-"""How kernels are compiled, and where the machine code is kept."""
+"""How kernels are compiled, and where the machine code is kept.
+
+This file and `reference.py` use parts of numba that it does not document, so `pyproject.toml`
+admits only the versions that were tested. The manual's page on performance says what that buys.
+"""
 
 import contextlib
 import hashlib
@@ -6,14 +10,27 @@ import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.codegen import CPUCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.types.misc import unliteral
 
 from scdesign.basics.files import cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    # Sums may be reordered, but infinities must keep their meaning.
+    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
+    # Nothing is allocated, and counting references to arrays would cost more than a small solve.
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+    "no_rewrites": True,
+}
 
 
 def _kernel_folder() -> Path:
@@ -29,29 +46,64 @@ def _kernel_folder() -> Path:
 CACHE = _kernel_folder()
 
 
-def _compile(function: Function, **options: Any) -> Function:
+def entry(function: Function) -> Function:
+    """Compile a function that Python calls. It releases the interpreter lock while it runs."""
+    compiled = numba.njit(**OPTIONS)(function)
     settings: Any = numba.config
-    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    # Sums may be reordered, but infinities must keep their meaning.
-    compiled = numba.njit(fastmath={"reassoc", "contract", "nsz", "arcp"}, **options)(function)
-    # numba would compile a kernel afresh for each constant, such as 0, that a caller passes.
-    resolve = compiled.get_call_template
-    compiled.get_call_template = lambda kinds, named: resolve([*map(unliteral, kinds)], named)
-    theirs, settings.CACHE_DIR = settings.CACHE_DIR, str(CACHE)
+    theirs = settings.CACHE_DIR
+    settings.CACHE_DIR = str(CACHE)
     with contextlib.suppress(RuntimeError):  # nowhere to write: compile in every process
         compiled.enable_caching()
     settings.CACHE_DIR = theirs
     return cast(Function, compiled)
 
 
-def entry(function: Function) -> Function:
-    """Compile a function that Python calls. It releases the interpreter lock while it runs."""
-    return _compile(function, _nrt=True)
-
-
 def kernel(function: Function) -> Function:
-    """Compile a function that only compiled code calls, and that allocates nothing.
+    """Compile a function that only compiled code calls."""
+    options: dict[str, Any] = OPTIONS | {
+        "no_cpython_wrapper": True,
+        "pipeline_class": _KernelCompiler,
+    }
+    compiled = numba.njit(**options)(function)
+    # numba would compile a kernel afresh for each constant, such as 0, that a caller passes.
+    resolve = compiled.get_call_template
+    compiled.get_call_template = lambda kinds, named: resolve([*map(unliteral, kinds)], named)
+    return cast(Function, compiled)
 
-    That spares counting references to its arrays, which would cost more than a small solve.
+
+class _Drafts(CPUCodeLibrary):
+    """The kernels' code, left as it is until the entry that calls them is optimised as a whole.
+
+    numba would make machine code for every kernel, each time with all the kernels below it.
     """
-    return _compile(function, _nrt=False, no_cpython_wrapper=True)
+
+    codegen: Any = SimpleNamespace(set_env=lambda name, env: None)
+    closed = False
+
+    def add_linking_library(self, library: Any) -> None:
+        if library is not self:
+            super().add_linking_library(library)
+
+    def get_pointer_to_function(self, name: str) -> int:
+        return 0
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._final_module.data_layout
+
+    def _optimize_final_module(self) -> None:
+        """Leave that to the entry."""
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+        self.closed = True
+
+
+class _KernelCompiler(Compiler):
+    """numba's compiler, writing every kernel into one library of drafts."""
+
+    drafts: _Drafts | None = None
+
+    def __init__(self, typing: Any, target: Any, _: Any, *rest: Any) -> None:
+        if _KernelCompiler.drafts is None or _KernelCompiler.drafts.closed:
+            _KernelCompiler.drafts = _Drafts(target.codegen(), "kernels")
+        super().__init__(typing, target, _KernelCompiler.drafts, *rest)

@@ -1,6 +1,7 @@
 """From a problem to its solution: the way in for `find_design` and for the Monte Carlo alike."""
 
 import functools
+import gc
 import sys
 import time
 from dataclasses import replace
@@ -13,10 +14,15 @@ from . import compiler
 from .clusters import Clusters
 from .feasibility import admissible_set
 from .meter import SECOND, STOP, new_meter, supervise
-from .problem import EACH_UNIT, Problem, Rules, Solution, Terms, objective_value
+from .problem import Problem, Rules, Solution, Terms, objective_value
 from .search import search
 
 SOLVERS = ("auto", "exchange", "cvxpy")
+# Winding down and reading off the answer take time too, and more of it on a large panel.
+SHARE_OF_TIME = 0.95
+SECONDS_PER_CELL = 5e-8
+TINY = 16  # so few units are proved in milliseconds, which a second thread would only prolong
+GRAM_SLICE = 500  # predictors at a time: a tenth of a second on thousands of units
 
 
 def solve(
@@ -27,8 +33,8 @@ def solve(
     None means that the rules admit no design. Without a time limit, the search runs in the
     calling thread, with no progress bar, until it has a proof.
     """
-    # Stop a little early: winding down and reading off the answer take time too.
-    deadline = time.monotonic() + 0.95 * time_limit - elapsed - 5e-8 * problem.predictors.size
+    winding_down = SECONDS_PER_CELL * problem.predictors.size
+    deadline = time.monotonic() + SHARE_OF_TIME * time_limit - elapsed - winding_down
     start = admissible_set(problem.rules)
     if start is None:
         return None
@@ -39,11 +45,12 @@ def solve(
     else:
         meter = new_meter()
         task = functools.partial(_search, problem, start, meter, time_limit, solver == "auto")
-        found = task() if time_limit == np.inf else supervise(task, meter, deadline)
+        tiny = len(start) <= TINY and len(problem.rules.shares) == 1
+        found = task() if tiny or time_limit == np.inf else supervise(task, meter, deadline)
     if problem.terms.symmetric:
         found = orient(found, problem.rules)
     value = objective_value(problem, found)
-    bound = value if found.optimal else float(np.clip(found.bound, 0.0, value))
+    bound = value if found.optimal else float(min(max(found.bound, 0.0), value))
     return replace(found, value=value, bound=bound)
 
 
@@ -79,7 +86,8 @@ def _obeys(rules: Rules, treated: np.ndarray, control: np.ndarray) -> bool:
 def _search(
     problem: Problem, start: np.ndarray, meter: np.ndarray, time_limit: float, prove: bool
 ) -> Solution:
-    rules, effort = problem.rules, time_limit * SECOND
+    rules = problem.rules
+    effort = time_limit * SECOND
     grams = [_gram(problem.predictors[members], meter) for members in rules.members()]
     whole = not meter[STOP]
     if len(grams) == 1:
@@ -92,8 +100,8 @@ def _search(
 def _gram(predictors: np.ndarray, meter: np.ndarray) -> np.ndarray:
     """AA′, in slices, so that the time limit can interrupt even this on a huge panel."""
     gram = np.zeros((len(predictors), len(predictors)))
-    for first in range(0, predictors.shape[1], 500):
-        part = predictors[:, first : first + 500]
+    for first in range(0, predictors.shape[1], GRAM_SLICE):
+        part = predictors[:, first : first + GRAM_SLICE]
         gram += part @ part.T
         if meter[STOP]:
             break
@@ -102,15 +110,19 @@ def _gram(predictors: np.ndarray, meter: np.ndarray) -> np.ndarray:
 
 def is_compiled() -> bool:
     """Whether the kernels are on disk already, so that `warm_up` will be quick."""
-    return any(compiler.CACHE.glob("*/sweep._walk-*.nbc"))
+    return any(compiler.CACHE.glob("*/jobs.run-*.nbc"))
 
 
 @functools.cache
 def warm_up() -> None:
-    """Compile every kernel, or load it from disk, by solving two toy problems."""
+    """Compile the kernels, or load them from disk, by solving a toy problem."""
     if not is_compiled() and not quiet():
         notice = "Compiling the solvers for the first time. Later runs reuse them."
         print(notice, file=sys.stderr, flush=True)
-    points = np.cos(np.arange(35.0) ** 2).reshape(7, 5)
-    for most in (6, 2):
-        solve(Problem(points, Terms(EACH_UNIT), Rules.plain(7, most)))
+    collecting = gc.isenabled()
+    gc.disable()  # the compiler makes millions of objects, and the collector would keep looking
+    try:
+        solve(Problem(np.array([[-1.0], [1.0]]), Terms(), Rules.plain(2)))
+    finally:
+        if collecting:
+            gc.enable()

@@ -3,167 +3,257 @@
 The sweep's bound scores every move at once, and only the best few moves are weighed.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from .compiler import entry, kernel
-from .meter import STOP, USED
-from .reference import by_reference
-from .relaxation import evaluate
-from .state import IN, OPEN, OUT, State, admissible, copy, cutoff
+from .compiler import kernel
+from .meter import LOOP, PRODUCT, STEP, STOP, USED
+from .problem import POPULATION
+from .relaxation import weigh
+from .simplex import NOBODY
+from .state import IN, OPEN, OUT, RELATIVE_GAIN, State, admissible, copy, count_in, cutoff, to_beat
+from .sweep import Screen
 
 BREADTH = 3  # units tried in place of each treated unit
-NOBODY = -1
+# A shake is large enough to leave a valley, and small enough to keep most of a good set.
+MOST_SWAPS = 4
+MOST_ADDITIONS = 3
+TRIES = 20  # for each step of a shake, since the constraints may refuse most
+TOLERATED = 0.4  # the most by which a new home may be worse than the old, as a share
+# Park and Miller's random numbers, which need no memory but the last one.
+MULTIPLIER = 48271
+MODULUS = 2**31 - 1
 
 
-@entry
-def exchange(
-    state: State,
-    matrix: np.ndarray,
-    offset: float,
-    start: np.ndarray,
-    whole: bool,
-    patience: float,
-    until: float,
-) -> None:
-    """Descend from `start`, shake, and descend again, while the best design keeps improving.
+class Moves(NamedTuple):
+    """The exchange search's memory."""
+
+    current: np.ndarray  # the status that is being improved
+    home: np.ndarray  # the one that each shake starts from
+    members: np.ndarray
+    table: np.ndarray
+    leaving: np.ndarray  # for each move, who leaves,
+    entering: np.ndarray  # who enters,
+    scores: np.ndarray  # and the q that it would reach
+    seed: np.ndarray
+
+
+def new_moves(s: State) -> Moves:
+    """Room for the moves from any admissible set."""
+    units = len(s.gram)
+    moves = (s.most + 1) * (BREADTH + 1)
+    return Moves(
+        current=np.zeros(units, dtype=np.int8),
+        home=np.zeros(units, dtype=np.int8),
+        members=np.zeros(units, dtype=np.int64),
+        table=np.empty((s.most + 2, units + s.most + 1)),
+        leaving=np.empty(moves, dtype=np.int64),
+        entering=np.empty(moves, dtype=np.int64),
+        scores=np.empty(moves),
+        seed=np.array([MULTIPLIER], dtype=np.int64),
+    )
+
+
+@kernel
+def exchange(s: State, screen: Screen, m: Moves, whole: bool, patience: float, end: float) -> None:
+    """Descend from `m.current`, shake, and descend again, while the best design keeps improving.
 
     With `whole` off, the treated term alone guides the moves, which is far quicker, and only the
     end of each descent is weighed in full. The search ends after `patience` work without gain, or
-    when the meter reads `until`.
+    when the meter reads `end`.
     """
-    s = by_reference(state)
-    np.random.seed(int(s.meter[USED]) % 2**31)
-    units = len(start)
-    home, status, trial = start.copy(), start.copy(), s.trial
-    members, moves = np.zeros(units, np.int64), np.zeros((units * (BREADTH + 1), 2), np.int64)
-    table, scores = np.empty((s.most + 2, units + s.most + 1)), np.empty(len(moves))
-    home_value, improved = np.inf, s.meter[USED]
-    _shake(s, status, 0, min(s.most, units // 2) if s.best_value[0] == np.inf else 0)
+    meter = s.meter
+    home_value = np.inf
+    last_gain = meter[USED]
+    if s.best_value[0] == np.inf:  # a small set grows slowly, one move at a time
+        _shake(s, m, 0, min(s.most, len(s.gram) // 2))
     while True:
         best = s.best_value[0]
-        value, tries = evaluate(s, status, np.inf, whole), 0
-        while s.meter[USED] < until and not s.meter[STOP]:
-            if tries == 0:
-                tries = _score_moves(s, matrix, status, members, table, moves, scores)
-            if s.meter[STOP]:
-                break
-            move = 0
-            for other in range(tries):
-                move = other if scores[other] > scores[move] else move
-            if scores[move] <= 0 or 1 / scores[move] + offset >= value:
-                break
-            scores[move] = 0.0
-            copy(status, trial)
-            for j, role in ((moves[move, 0], OUT), (moves[move, 1], IN)):
-                if j != NOBODY:
-                    trial[j] = role
-            if admissible(s, trial):
-                limit = value * (1 - 1e-9) - 1e-13
-                outcome = evaluate(s, trial, limit, whole)
-                if outcome < limit:
-                    copy(trial, status)
-                    value, tries = outcome, 0
-        if not whole and not home_value * (1 - 1e-9) <= value <= home_value * (1 + 1e-9):
-            copy(status, trial)
-            evaluate(s, trial, cutoff(s), True)
-        improved = s.meter[USED] if s.best_value[0] < best else improved
-        if s.meter[USED] >= min(until, improved + patience) or s.meter[STOP] or cutoff(s) <= 0:
-            return
+        value = _descend(s, screen, m, whole, end)
+        back_home = home_value * (1 - RELATIVE_GAIN) <= value <= home_value * (1 + RELATIVE_GAIN)
+        if not whole and not back_home:
+            copy(m.current, s.trial)
+            weigh(s, s.trial, cutoff(s), True)
+        if s.best_value[0] < best:
+            last_gain = meter[USED]
+        perfect = cutoff(s) <= 0
+        if meter[USED] >= min(end, last_gain + patience) or meter[STOP] or perfect:
+            break
         # Accepting a slightly worse home lets the walk leave a valley.
-        if value <= home_value * (1 + 0.4 * np.random.random() ** 2):
-            copy(status, home)
+        luck = _random(m)
+        if value <= home_value * (1 + TOLERATED * luck * luck):
+            copy(m.current, m.home)
             home_value = value
-        copy(home, status)
-        _shake(s, status, 1 + int(4 * np.random.random()), 1 + int(3 * np.random.random()))
+        copy(m.home, m.current)
+        swaps = 1 + int(MOST_SWAPS * _random(m))
+        additions = 1 + int(MOST_ADDITIONS * _random(m))
+        _shake(s, m, swaps, additions)
 
 
 @kernel
-def _shake(s: State, status: np.ndarray, drops: int, adds: int) -> None:
-    """Drop and add units at random, by steps that each keep the design admissible."""
+def _descend(s: State, screen: Screen, m: Moves, whole: bool, end: float) -> float:
+    """Make the best-scored move that gains, until none does. Return the value reached."""
+    offset = screen.offset + (s.minima[1] if s.terms.aim == POPULATION else 0.0)
+    value = weigh(s, m.current, np.inf, whole)
+    listed = 0
+    while s.meter[USED] < end and not s.meter[STOP]:
+        if listed == 0:
+            listed = _list_moves(s, screen, m)
+        score = _take_best_move(s, m, listed)
+        if score <= 0 or 1 / score + offset >= value:
+            break
+        if admissible(s, s.trial):
+            outcome = weigh(s, s.trial, to_beat(value), whole)
+            if outcome < to_beat(value):
+                copy(s.trial, m.current)
+                value = outcome
+                listed = 0
+    return value
+
+
+@kernel
+def _take_best_move(s: State, m: Moves, listed: int) -> float:
+    """Strike the best move off the list, make it on the trial status, and return its score."""
+    best = 0
+    score = 0.0
+    for move in range(listed):
+        if m.scores[move] > score:
+            best = move
+            score = m.scores[move]
+    s.meter[USED] += STEP * (listed + 4 * len(s.trial))
+    if score > 0:
+        m.scores[best] = 0.0
+        copy(m.current, s.trial)
+        if m.leaving[best] != NOBODY:
+            s.trial[m.leaving[best]] = OUT
+        if m.entering[best] != NOBODY:
+            s.trial[m.entering[best]] = IN
+    return score
+
+
+@kernel
+def _random(m: Moves) -> float:
+    m.seed[0] = m.seed[0] * MULTIPLIER % MODULUS
+    return m.seed[0] / MODULUS
+
+
+@kernel
+def _shake(s: State, m: Moves, swaps: int, additions: int) -> None:
+    """Swap and then add units at random, by steps that each keep the design admissible."""
+    status = m.current
     units = len(status)
-    for _ in range(20 * (drops + adds)):
-        if drops + adds <= 0:
-            return
-        leaving, entering = int(units * np.random.random()), int(units * np.random.random())
-        for _ in range(units):
-            leaving = leaving if status[leaving] == IN else (leaving + 1) % units
-        s.meter[USED] += 5 * units
-        swap = drops > 0 and s.root[leaving] == OPEN
-        if status[entering] == OUT:
-            status[entering], status[leaving] = IN, OUT if swap else IN
-            if admissible(s, status):
-                drops, adds = (drops - 1, adds) if swap else (drops, adds - 1)
-            else:
-                status[entering], status[leaving] = OUT, IN
-                adds -= drops == 0
-
-
-@kernel
-def _score_moves(
-    s: State,
-    matrix: np.ndarray,
-    status: np.ndarray,
-    members: np.ndarray,
-    table: np.ndarray,
-    moves: np.ndarray,
-    scores: np.ndarray,
-) -> int:
-    """List the best moves, as who leaves and who enters, with the q that each would reach."""
-    units, size, cost = len(status), 0, 0.0
-    for j in range(units):
-        if status[j] == IN:
-            members[size], size, cost = j, size + 1, cost + s.costs[j]
-    _eliminate(matrix, members[:size], table, s.meter)
-    s.meter[USED] += 200 + (size + 1) * units * (2 + 0.2 * size)
-    residual, diagonal, q, count = table[size], table[size + 1], 0.0, 0
-    for a in range(size):
-        q += table[a, units + size]
-    for a in range(size + 1):  # the last turn drops nobody
-        leaving = members[a] if a < size else NOBODY
-        if s.root[leaving] == IN if a < size else size == s.most:
+    for _ in range(TRIES * (swaps + additions)):
+        if swaps + additions <= 0:
+            break
+        s.meter[USED] += 4 * STEP * units
+        entering = int(units * _random(m))
+        leaving = int(units * _random(m))
+        while status[leaving] != IN:
+            leaving = (leaving + 1) % units
+        if status[entering] == IN:
             continue
-        inverse = 1 / table[a, units + a] if a < size else 0.0
-        share = table[a, units + size] * inverse
-        kept = q - table[a, units + size] * share
-        funds = s.budget - cost + (s.costs[leaving] if a < size else 0.0)
-        for slot in range(count, count + BREADTH + 1):
-            moves[slot, 0], moves[slot, 1], scores[slot] = leaving, NOBODY, 0.0
-        scores[count + BREADTH], weakest = kept if a < size else 0.0, count
-        for j in range(units):
-            pull = max(residual[j] + table[a, j] * share, 0.0)
-            score = kept + pull * pull / (diagonal[j] + table[a, j] ** 2 * inverse)
-            available = status[j] == OUT and s.root[j] == OPEN and s.costs[j] <= funds
-            if score > scores[weakest] and available:
-                moves[weakest, 1], scores[weakest] = j, score
-                for slot in range(count, count + BREADTH):
-                    weakest = slot if scores[slot] < scores[weakest] else weakest
-        count += BREADTH + 1
-    return count
+        swapping = swaps > 0 and s.root[leaving] == OPEN
+        status[entering] = IN
+        status[leaving] = OUT if swapping else IN
+        allowed = admissible(s, status)
+        if not allowed:
+            status[entering] = OUT
+            status[leaving] = IN
+        if allowed and swapping:
+            swaps -= 1
+        elif allowed or swaps == 0:  # an addition that is refused is not tried again
+            additions -= 1
 
 
 @kernel
-def _eliminate(
-    matrix: np.ndarray, members: np.ndarray, table: np.ndarray, meter: np.ndarray
-) -> None:
-    """Fill `table` with K_S⁻¹ [K_S·, I, 1], the residuals and the Schur diagonal."""
-    units, size = len(matrix), len(members)
-    width = units + size + 1
-    for a in range(size + 1):
-        for j in range(units):
-            table[a, j] = matrix[members[a], j] if a < size else 1.0
-        for j in range(units, width):
-            table[a, j] = j - units == a or j == width - 1
-    for j in range(units):
-        table[size + 1, j] = matrix[j, j]
+def _list_moves(s: State, screen: Screen, m: Moves) -> int:
+    """List the best moves for each member that may leave, and for none. Return their number."""
+    status = m.current
+    units = len(status)
+    size, cost = count_in(s, status)
+    if not _eliminate(s, screen, m, size):
+        return 0
+    table = m.table
+    ones = units + size  # the column of K_S⁻¹ 1
+    q = 0.0
     for a in range(size):
-        if meter[STOP]:  # with a thousand members, this loop takes seconds
-            return
-        line, diagonal, inverse = table[a], table[size + 1], 1 / table[a, members[a]]
+        q += table[a, ones]
+
+    listed = 0
+    for a in range(size + 1):  # the last turn drops nobody
+        dropping = a < size
+        leaving = m.members[a] if dropping else NOBODY
+        barred = s.root[leaving] == IN if dropping else size == s.most
+        if barred:
+            continue
+        inverse = 1 / table[a, units + a] if dropping else 0.0
+        share = table[a, ones] * inverse
+        kept = q - table[a, ones] * share  # q without the member that leaves
+        funds = s.budget - cost + (s.costs[leaving] if dropping else 0.0)
+        for move in range(listed, listed + BREADTH + 1):
+            m.leaving[move] = leaving
+            m.entering[move] = NOBODY
+            m.scores[move] = 0.0
+        if dropping:  # the last of these moves takes nobody in
+            m.scores[listed + BREADTH] = kept
+
+        row = table[a]
+        residual = table[size]
+        diagonal = table[size + 1]
+        scores = m.scores
+        weakest = listed
+        for j in range(units):
+            pull = max(residual[j] + row[j] * share, 0.0)
+            score = kept + pull * pull / (diagonal[j] + row[j] * row[j] * inverse)
+            if score <= scores[weakest]:
+                continue
+            if status[j] == OUT and s.root[j] == OPEN and s.costs[j] <= funds:
+                m.entering[weakest] = j
+                scores[weakest] = score
+                for move in range(listed, listed + BREADTH):
+                    if scores[move] < scores[weakest]:
+                        weakest = move
+        listed += BREADTH + 1
+        s.meter[USED] += 8 * LOOP + STEP * units
+    return listed
+
+
+@kernel
+def _eliminate(s: State, screen: Screen, m: Moves, size: int) -> bool:
+    """Fill the table with K_S⁻¹ [K_S·, I, 1], and below it r and M's diagonal. False if stopped."""
+    matrix = screen.matrix
+    table = m.table
+    units = len(matrix)
+    width = units + size + 1
+    residual = table[size]
+    diagonal = table[size + 1]
+    a = 0
+    for j in range(units):
+        residual[j] = 1.0
+        diagonal[j] = matrix[j, j]
+        if m.current[j] == IN:
+            m.members[a] = j
+            copy(matrix[j], table[a])
+            a += 1
+    for a in range(size + 1):
+        for j in range(units, width):
+            table[a, j] = j == units + a or j == width - 1
+
+    for a in range(size):
+        if s.meter[STOP]:  # with a thousand members, this loop takes seconds
+            return False
+        line = table[a]
+        inverse = 1 / line[m.members[a]]
         for j in range(units):
             diagonal[j] -= line[j] * line[j] * inverse
         for j in range(width):
             line[j] *= inverse
         for b in range(size + 1):
-            other, ratio = table[b], table[b, members[a]]
-            for j in range(width if b != a else 0):
-                other[j] -= ratio * line[j]
+            if b != a:
+                other = table[b]
+                ratio = other[m.members[a]]
+                for j in range(width):
+                    other[j] -= ratio * line[j]
+        s.meter[USED] += (size + 3) * (LOOP + PRODUCT * width)
+    return True

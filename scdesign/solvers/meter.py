@@ -1,8 +1,8 @@
 """Rationing a search: by counted work, which is repeatable, and by the clock, which is not.
 
-A meter is a small array that the kernels share with Python. They add up their work in it,
-and every choice to go on or give up rests on that count. The clock and
-Ctrl-C can only raise the stop flag.
+A meter is a small array that the kernels share with Python. They add up their work in it, and
+every choice to go on or give up rests on that count. The clock and Ctrl-C can only raise the stop
+flag.
 """
 
 import threading
@@ -18,9 +18,17 @@ from scdesign.basics.switches import quiet
 
 from .compiler import kernel
 
+# A meter's entries: the work done and allowed, the stop flag, and the share of the proof done.
 USED, LIMIT, STOP, PROVED = range(4)
-SECOND = 6e8  # about the work that one core does in a second
-QUIET_SECONDS = 2
+
+# Work is counted in about the nanoseconds that it takes.
+SECOND = 1e9
+LOOP = 8.0  # starting a short inner loop
+STEP = 1.5  # one turn of a loop that has a branch in it
+PRODUCT = 0.25  # one turn of a loop that only multiplies and adds
+
+QUIET_SECONDS = 2  # a shorter search shows no progress bar
+REFRESH_SECONDS = 0.1
 Result = TypeVar("Result")
 
 
@@ -35,13 +43,6 @@ def expired(meter: np.ndarray) -> bool:
     return meter[STOP] != 0 or meter[USED] > meter[LIMIT]
 
 
-@kernel
-def hopeless(meter: np.ndarray, began: float) -> bool:
-    """Whether a proof, at its pace since `began`, will miss the limit by far."""
-    spent, allowed = meter[USED] - began, meter[LIMIT] - began
-    return expired(meter) or (spent > 0.03 * allowed and spent > 2 * allowed * meter[PROVED])
-
-
 def supervise(task: Callable[[], Result], meter: np.ndarray, deadline: float) -> Result:
     """Run `task` in a thread, while this one minds the deadline, the progress bar and Ctrl-C."""
     outcome: Future[Result] = Future()
@@ -52,12 +53,12 @@ def supervise(task: Callable[[], Result], meter: np.ndarray, deadline: float) ->
         except BaseException as error:
             outcome.set_exception(error)
 
-    worker = threading.Thread(target=work, daemon=True)
-    began, bar = time.monotonic(), None
+    began = time.monotonic()
+    bar = None
     try:
-        worker.start()
+        threading.Thread(target=work, daemon=True).start()
         while (now := time.monotonic()) < deadline:
-            if wait([outcome], timeout=min(0.1, deadline - now)).done:
+            if wait([outcome], timeout=min(REFRESH_SECONDS, deadline - now)).done:
                 break
             if now - began > QUIET_SECONDS and not quiet():
                 if bar is None:

@@ -24,6 +24,14 @@ class Terms(NamedTuple):
         return self.aim == POPULATION and self.lambda1 == self.lambda2
 
     @property
+    def form(self) -> np.ndarray:
+        """F, where the quadratic part is Σ F_gh x_g′ G x_h over the treated and control sides."""
+        if self.aim != TREATED:
+            return np.eye(2)
+        cross = self.strength * (1 + self.lambda2)
+        return np.array([[1.0 + cross, -cross], [-cross, self.strength]])
+
+    @property
     def convex(self) -> bool:
         """Whether the objective is convex in both sides' weights together."""
         if self.aim != TREATED:
@@ -63,7 +71,13 @@ class Rules:
 
     def members(self) -> list[np.ndarray]:
         """The units of each cluster."""
-        return [np.flatnonzero(self.cluster == k) for k in range(len(self.shares))]
+        return [(self.cluster == k).nonzero()[0] for k in range(len(self.shares))]
+
+    def treat_sides_alike(self) -> bool:
+        """Whether every design of one cluster stays admissible when its sides are swapped."""
+        uncapped = self.most >= len(self.costs) - 1 and self.budget == np.inf
+        unforced = self.least == 1 and not self.floor and not self.must_treat.any()
+        return bool(uncapped and unforced and self.can_treat.all() and self.can_control.all())
 
     def count(self, chosen: np.ndarray) -> np.ndarray:
         """How many of the chosen units each cluster has."""
@@ -78,16 +92,15 @@ class Rules:
 
     def admits(self, treated: np.ndarray) -> bool:
         """Whether some design treats exactly these units."""
+        if not self.least <= np.count_nonzero(treated) <= self.most:
+            return False
+        if self.costs @ treated > self.budget * SLACK:
+            return False
+        miscast = np.where(treated, ~self.can_treat, self.must_treat)
         counts = self.count(treated)
-        return bool(
-            self.least <= counts.sum() <= self.most
-            and self.costs[treated].sum() <= self.budget * SLACK
-            and self.can_treat[treated].all()
-            and treated[self.must_treat].all()
-            and counts.all()
-            and (counts * self.floor <= self.shares * SLACK).all()
-            and self.count(self.donors(treated)).all()
-        )
+        one_sided = counts * self.count(self.donors(treated)) == 0
+        overfull = counts * self.floor > self.shares * SLACK
+        return not (np.count_nonzero(miscast) or np.count_nonzero(one_sided | overfull))
 
     def within(self, k: int) -> "Rules":
         """The rules of cluster `k` as a problem of its own, with no ties to the others."""
@@ -162,8 +175,10 @@ def _misfit(
     predictors: np.ndarray, target: np.ndarray | float, weights: np.ndarray, penalty: float
 ) -> float:
     """‖target − Σⱼ wⱼ Xⱼ‖² + λ Σⱼ wⱼ ‖target − Xⱼ‖² (the paper's Online Appendix OA.1)."""
-    used = np.flatnonzero(weights)
+    used = weights.nonzero()[0]
     offsets = predictors[used] - target
     gap = weights[used] @ offsets
+    if not penalty:
+        return gap @ gap
     distances = np.einsum("jp,jp->j", offsets, offsets)
     return gap @ gap + penalty * weights[used] @ distances

@@ -17,7 +17,13 @@ class Reference(types.Type):
 
     def __init__(self, target: Any) -> None:
         self.target = target
-        super().__init__(f"Reference({target})")
+        # The tuple's own name spells out every field, and would be copied into every call.
+        super().__init__(f"Reference({target.instance_class.__name__})")
+
+    @property
+    def key(self) -> Any:
+        """What tells two references apart."""
+        return self.target
 
     def field(self, name: str) -> tuple[int, Any]:
         """A field's position and type. A tuple within the tuple stays a reference."""

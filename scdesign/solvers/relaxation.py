@@ -5,90 +5,186 @@ That is a lower bound on every design below the node, and the exact value once n
 
 import numpy as np
 
-from .compiler import entry, kernel
+from .compiler import kernel
 from .meter import expired
 from .problem import EACH_UNIT, POPULATION, TREATED
-from .reference import by_reference
 from .simplex import minimize
-from .state import IN, OUT, State, copy, cutoff, mark_donors, record
+from .state import (
+    IN,
+    OUT,
+    RELATIVE_GAIN,
+    TRIAL,
+    State,
+    copy,
+    cutoff,
+    mark_donors,
+    record,
+    reset,
+)
+
+BOTH = -1  # in place of a row: the two sides together
+MOST_TURNS = 200  # of fitting each side with the other held, which ends far sooner as a rule
+SETTLED = RELATIVE_GAIN / 10  # a turn that gains less is the last
 
 
 @kernel
-def relax(s: State, node: int, limit: float) -> float:
-    """Bring a node's weights up to date. A value of `limit` or more is only known to be that."""
+def relax(s: State, node: int, limit: float, together: bool) -> float:
+    """Bring a node's weights up to date. A value of `limit` or more is only known to be that.
+
+    Sides that are fitted `together` pay for their overlap. Apart, they are quicker to fit.
+    """
     if not mark_donors(s, s.status[node]):
         return np.inf
-    if s.terms.aim == TREATED:
-        return _fit_both(s, node, limit)
-    values, treated = s.values[node], s.weights[node, 0]
-    rest = values[1] if s.terms.aim == POPULATION else 0.0
+    if together or s.terms.aim == TREATED:
+        return fit(s, node, BOTH, limit)
+    values = s.values[node]
+    if s.terms.aim == POPULATION:
+        for row in range(2):
+            if values[0] + values[1] < limit and not _holds(s, node, row):
+                fit(s, node, row, limit - values[1 - row])
+        return values[0] + values[1]
+
+    # An outdated unit fit is still a lower bound, so refit only the units that get weight.
+    treated = s.weights[node, 0]
     while True:
         if not _holds(s, node, 0):
-            fit_treated(s, node, limit - rest)
-        if values[0] + rest >= limit:
-            return values[0] + rest
-        if s.terms.aim == POPULATION:
-            if not _holds(s, node, 1):
-                _fit_control(s, node, 1, limit - values[0])
-            return values[0] + values[1]
-        # An outdated unit fit is still a lower bound, so refit only the units that get weight.
+            fit(s, node, 0, limit)
+        if values[0] >= limit:
+            return values[0]
         for j in range(len(treated)):
             if treated[j] > 0 and not _holds(s, node, 1 + j):
-                _fit_control(s, node, 1 + j, np.inf)
+                fit(s, node, 1 + j, np.inf)
                 s.solved[node, 0] = False
         if s.solved[node, 0]:
             return values[0]
 
 
 @kernel
-def evaluate(s: State, status: np.ndarray, limit: float, whole: bool) -> float:
+def weigh(s: State, status: np.ndarray, limit: float, whole: bool) -> float:
     """The value of the units that are IN, or with `whole` off a quick lower bound on it.
 
     Units that earn no weight are moved OUT, and a new best design is recorded.
     """
-    node = 0
+    control = s.minima[1] if s.terms.aim == POPULATION else 0.0
     while True:
-        reset(s, status)
-        rest = s.minima[1] if s.terms.aim == POPULATION else 0.0
-        value = fit_treated(s, node, limit - rest) + rest
-        if value < limit and s.terms.aim == POPULATION and _release(s, status):
-            copy(status, s.status[0])
-        if value < limit and whole:
-            value = relax(s, node, limit)
-            if value < min(limit, cutoff(s)):
-                record(s, node, value)
-        if value >= limit or not _release(s, status) or not whole:
+        reset(s, TRIAL, status)
+        value = fit(s, TRIAL, 0, limit - control) + control
+        if value >= limit:
+            return value
+        if s.terms.aim == POPULATION or not whole:
+            _release(s, status)
+            copy(status, s.status[TRIAL])
+        if not whole:
+            return value
+        value = relax(s, TRIAL, limit, False)
+        if value >= limit:
+            return value
+        if value < cutoff(s):
+            record(s, TRIAL, value)
+        if not _release(s, status):
             return value
 
 
-@entry
-def find_minima(state: State) -> None:
+@kernel
+def find_minima(s: State) -> None:
     """Bound each control term from below, by fitting it with every possible donor."""
-    s = by_reference(state)
-    reset(s, s.root)
+    reset(s, TRIAL, s.root)
     mark_donors(s, s.root)
     for row in range(1, len(s.minima)):
-        if s.terms.aim == POPULATION or (s.terms.aim == EACH_UNIT and s.root[row - 1] != OUT):
-            _fit_control(s, 0, row, np.inf)
+        if s.terms.aim == POPULATION or s.root[row - 1] != OUT:
+            value = fit(s, TRIAL, row, np.inf)
             if expired(s.meter):
-                return
-            s.minima[row] = s.values[0, row]
+                break
+            s.minima[row] = value
 
 
 @kernel
-def reset(s: State, status: np.ndarray) -> None:
-    """Give node 0 a new status. Its weights stay, as a warm start."""
-    copy(status, s.status[0])
-    for row in range(len(s.minima)):
-        s.values[0, row], s.solved[0, row] = s.minima[row], False
+def fit(s: State, node: int, row: int, limit: float) -> float:
+    """Fit one row of a node's weights, or BOTH sides, on the donors that were last marked."""
+    q = s.quadratic
+    first = max(row, 0)
+    rows = 2 if row == BOTH else 1
+    # Where the two sides are not convex together, each is with the other held: take turns.
+    in_turns = row == BOTH and not s.convex
+    value = np.inf
+    for turn in range(MOST_TURNS if in_turns else 1):
+        if not _pose(s, node, row):
+            break
+        if in_turns:
+            copy(q.x[turn % 2], q.lower[turn % 2])
+        before = value
+        value = minimize(q, rows, np.inf if in_turns else limit, s.meter)
+        for g in range(rows):
+            copy(q.x[g], s.weights[node, first + g])
+        if value > before * (1 - SETTLED):
+            break
+    if row != BOTH:
+        s.values[node, row] = value
+        s.solved[node, row] = True
+    return value
+
+
+@kernel
+def _pose(s: State, node: int, row: int) -> bool:
+    """Fill in the quadratic, and say whether each of its rows has a unit to use."""
+    q = s.quadratic
+    if row == BOTH:
+        copy(s.form[0], q.form[0])
+        copy(s.form[1], q.form[1])
+        return _pose_treated(s, node) and _pose_controls(s, node, 1, 1)
+    q.form[0, 0] = 1.0
+    return _pose_treated(s, node) if row == 0 else _pose_controls(s, node, row, 0)
+
+
+@kernel
+def _pose_treated(s: State, node: int) -> bool:
+    """In the unit-level design, the treated side pays for each unit's own fit."""
+    q = s.quadratic
+    status = s.status[node]
+    possible = False
+    for j in range(len(status)):
+        own = s.terms.strength * s.values[node, 1 + j] if s.terms.aim == EACH_UNIT else 0.0
+        if own == np.inf and status[j] == IN:
+            return False
+        allowed = status[j] != OUT and own < np.inf
+        q.allowed[0, j] = allowed
+        q.linear[0, j] = s.terms.lambda1 * s.gram[j, j] + own if allowed else 0.0
+        q.lower[0, j] = s.floor if status[j] == IN else 0.0
+        q.x[0, j] = s.weights[node, 0, j]
+        possible |= allowed
+    return possible
+
+
+@kernel
+def _pose_controls(s: State, node: int, row: int, g: int) -> bool:
+    """Put a row of controls in the quadratic's row `g`. In the unit-level design it aims at j."""
+    q = s.quadratic
+    gram = s.gram
+    j = row - 1
+    allowed = q.allowed[g]
+    copy(s.donors, allowed)
+    if s.terms.aim == EACH_UNIT:
+        allowed[j] = False
+        for link in range(s.first_neighbor[j], s.first_neighbor[j + 1]):
+            allowed[s.neighbors[link]] = False
+    possible = False
+    for i in range(len(gram)):
+        shift = gram[j, j] - 2 * gram[j, i] if s.terms.aim == EACH_UNIT else 0.0
+        q.linear[g, i] = shift + q.form[g, g] * s.terms.lambda2 * (gram[i, i] + shift)
+        q.lower[g, i] = 0.0
+        q.x[g, i] = s.weights[node, row, i]
+        possible |= allowed[i]
+    return possible
 
 
 @kernel
 def _release(s: State, status: np.ndarray) -> bool:
+    """Move OUT the units that got no weight, and say whether there were any."""
     released = False
     for j in range(len(status)):
-        if status[j] == IN and s.weights[0, 0, j] == 0:
-            status[j], released = OUT, True
+        if status[j] == IN and s.weights[TRIAL, 0, j] == 0:
+            status[j] = OUT
+            released = True
     return released
 
 
@@ -97,86 +193,14 @@ def _holds(s: State, node: int, row: int) -> bool:
     """Whether a row's weights are still feasible, and so, as branching only narrows, still best."""
     if not s.solved[node, row]:
         return False
-    weights, status, broken = s.weights[node, row], s.status[node], False
-    for j in range(len(weights)):
-        if row > 0:
+    weights = s.weights[node, row]
+    status = s.status[node]
+    broken = False
+    if row == 0:
+        for j in range(len(weights)):
+            broken |= (status[j] == OUT) & (weights[j] > 0)
+            broken |= (status[j] == IN) & (weights[j] < s.floor)
+    else:
+        for j in range(len(weights)):
             broken |= (weights[j] > 0) & (not s.donors[j])
-        else:
-            broken |= (weights[j] > 0) & (status[j] == OUT)
-            broken |= (weights[j] < s.floor) & (status[j] == IN)
     return not broken
-
-
-@kernel
-def _pose_treated(s: State, node: int) -> bool:
-    """Put the treated side in row 0 of the quadratic, and say whether it has any unit."""
-    q, possible = s.quadratic, False
-    for j in range(len(s.gram)):
-        own = s.terms.strength * s.values[node, 1 + j] if s.terms.aim == EACH_UNIT else 0.0
-        if own == np.inf and s.status[node, j] == IN:
-            return False
-        q.allowed[0, j] = s.status[node, j] != OUT and own < np.inf
-        q.linear[0, j] = s.terms.lambda1 * s.gram[j, j] + own if q.allowed[0, j] else 0.0
-        q.lower[0, j] = s.floor if s.status[node, j] == IN else 0.0
-        q.x[0, j] = s.weights[node, 0, j]
-        possible |= q.allowed[0, j]
-    return possible
-
-
-@kernel
-def _solve_row(s: State, node: int, row: int, possible: bool, limit: float) -> float:
-    q, value = s.quadratic, np.inf
-    if possible:
-        q.form[0, 0] = 1.0
-        value = minimize(s.gram, s.terms.ridge, q, 1, limit, s.meter)
-        copy(q.x[0], s.weights[node, row])
-    s.values[node, row], s.solved[node, row] = value, True
-    return value
-
-
-@kernel
-def fit_treated(s: State, node: int, limit: float) -> float:
-    """Fit the treated side alone. In the unit-level design it pays for each unit's own fit."""
-    return _solve_row(s, node, 0, _pose_treated(s, node), limit)
-
-
-@kernel
-def _fit_control(s: State, node: int, row: int, limit: float) -> float:
-    """Fit a row of controls to the population or, in the unit-level design, to its unit."""
-    q, gram, j, possible = s.quadratic, s.gram, row - 1, False
-    for i in range(len(gram)):
-        shift = gram[j, j] - 2 * gram[j, i] if s.terms.aim == EACH_UNIT else 0.0
-        q.linear[0, i] = shift + s.terms.lambda2 * (gram[i, i] + shift)
-        q.allowed[0, i], q.lower[0, i], q.x[0, i] = s.donors[i], 0.0, s.weights[node, row, i]
-    if s.terms.aim == EACH_UNIT:
-        q.allowed[0, j] = False
-        for link in range(s.first_neighbor[j], s.first_neighbor[j + 1]):
-            q.allowed[0, s.neighbors[link]] = False
-    for i in range(len(gram)):
-        possible |= q.allowed[0, i]
-    return _solve_row(s, node, row, possible, limit)
-
-
-@kernel
-def _fit_both(s: State, node: int, limit: float) -> float:
-    """Fit the two sides of the weakly-targeted design, which depend on each other."""
-    q, beta, lambda2 = s.quadratic, s.terms.strength, s.terms.lambda2
-    q.form[0, 0], q.form[1, 1] = 1 + beta * (1 + lambda2), beta
-    q.form[0, 1] = q.form[1, 0] = -beta * (1 + lambda2)
-    value = np.inf
-    # Where the two are not convex together, each is with the other held: take turns.
-    for turn in range(1 if s.convex else 200):
-        if not _pose_treated(s, node):
-            return np.inf
-        for j in range(len(s.gram)):
-            q.allowed[1, j], q.linear[1, j] = s.donors[j], beta * lambda2 * s.gram[j, j]
-            q.lower[1, j], q.x[1, j] = 0.0, s.weights[node, 1, j]
-        if not s.convex:
-            copy(q.x[turn % 2], q.lower[turn % 2])
-        before, enough = value, limit if s.convex else np.inf
-        value = minimize(s.gram, s.terms.ridge, q, 2, enough, s.meter)
-        copy(q.x[0], s.weights[node, 0])
-        copy(q.x[1], s.weights[node, 1])
-        if value > before * (1 - 1e-10):
-            break
-    return value

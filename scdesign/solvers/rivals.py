@@ -12,7 +12,7 @@ import numpy as np
 
 from .meter import new_meter
 from .problem import Problem, Rules, Solution
-from .search import search
+from .search import fit_set
 
 CANDIDATES = 4000  # sets to rank: some eighty for each one that is wanted
 # Ranking a set takes time with the square of its size, so fewer large sets are drawn.
@@ -41,7 +41,7 @@ def rivals(problem: Problem, treated: np.ndarray, wanted: int) -> Iterator[Solut
     most_uses = max(LEAST_USES, wanted * size // pool.sum())
     for chosen in _spread_out(sets, len(gram), most_uses):
         fixed = replace(rules, can_treat=chosen)
-        yield search(gram, problem.terms, fixed, chosen, new_meter(), 0.0, prove=False)
+        yield fit_set(gram, problem.terms, fixed, chosen, new_meter())
 
 
 def _spread_out(sets: np.ndarray, units: int, most_uses: int) -> Iterator[np.ndarray]:

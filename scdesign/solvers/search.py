@@ -1,17 +1,28 @@
 """Solving one cluster: which searches to run, in which order, and for how long."""
 
+import math
+
 import numpy as np
 
-from .branching import branch
-from .exchange import exchange
+from . import separable
+from .branching import new_tree
+from .exchange import new_moves
+from .jobs import BRANCH, EXCHANGE, FIND_MINIMA, QUICK_EXCHANGE, RELAX, WEIGH, Workspace, run
 from .meter import LIMIT, SECOND, STOP, USED
-from .problem import EACH_UNIT, POPULATION, Rules, Solution, Terms
-from .relaxation import find_minima
-from .state import IN, OUT, STACK_BYTES, State, new_state
-from .sweep import bounding_matrix, sweep, sweep_work
+from .problem import EACH_UNIT, POPULATION, TREATED, Rules, Solution, Terms
+from .state import ABSOLUTE_GAIN, IN, OUT, RELATIVE_GAIN, new_state
+from .sweep import NO_SCREEN, new_screen, new_walk
 
-PATIENCE = 0.05 * SECOND
-NEGLIGIBLE = 1e-13
+GLANCE = 0.025 * SECOND  # a proof that takes less would not repay any preparation
+BRIEF_HUNT = 0.003 * SECOND  # the patience of a hunt that only gives the proof a design to beat
+MINIMA_SHARE = 0.25  # of the effort, at most, since every later bound leans on the minima
+PROOF_SHARE = 0.8  # the rest is for a last hunt, in case the proof fails
+# A hunt ends after this long without gain: the most for many moves, as they hide more valleys.
+PATIENCE = (0.12 * SECOND, 0.5 * SECOND)
+PATIENCE_PER_MOVE = 1e-4 * SECOND
+PATIENCE_PER_SET = 5e-9 * SECOND  # but little longer than it would take to sweep every set
+FEW_UNITS = 20  # then the tree finds a good design sooner than a descent would
+SPECK = 1e-11  # a weight this small is an error of rounding
 
 
 def search(
@@ -24,97 +35,174 @@ def search(
     prove: bool = True,
 ) -> Solution:
     """The best design found from the admissible set `start`, within about `effort` work."""
-    bound = 0.0
     if not terms.convex:
-        # The objective rises with lambda2, so the last convex lambda2 gives a bound and a start.
-        edge = (np.sqrt(1 + 4 / terms.strength) - 1) / 2 * (1 - 1e-9)
-        easier = search(gram, terms._replace(lambda2=edge), rules, start, meter, effort / 2, prove)
-        start, bound, effort = easier.treated > 0, easier.bound, effort / 2
-    scale = gram.trace() / len(gram) or 1.0
-    s = new_state(gram / scale, terms._replace(ridge=terms.ridge / scale), rules, meter)
-    end = meter[USED] + effort
-    proof_work = min(sweep_work(s), 100 * 1.7 ** min(len(gram), 100))
-    prove = prove and terms.convex
-    # Before a quick proof, a long hunt for a good design would only waste time.
-    _explore(s, start, end, min(PATIENCE, proof_work / 200 if prove else proof_work + 1e6), prove)
-    if prove:
-        bound = scale * _prove(s, rules, end)
-    meter[LIMIT] = np.inf
-    return _read(s, scale, bound)
+        return _search_in_turns(gram, terms, rules, start, meter, effort, prove)
+    work = _Search(gram, terms, rules, meter, effort)
+    work.begin(start, descend=len(gram) > FEW_UNITS or not prove)
+    work.find_minima()
+    bound = work.prove() if prove else work.bound_at_root()
+    if bound < np.inf:
+        work.hunt(work.patience())
+    return work.solution(bound)
 
 
-def _explore(s: State, start: np.ndarray, end: float, patience: float, prove: bool) -> None:
-    """Get a design at once, and then a good one."""
-    meter, began = s.meter, s.meter[USED]
-    capped = s.most <= len(start) / 3  # otherwise the treated term alone would take every unit
-    status = np.where(start, IN, OUT).astype(np.int8)
-    small = len(start) <= 20 and prove
-    exchange(s, *bounding_matrix(s), status, not capped, 0.0, began if small else end)
-    descent = meter[USED] - began
-    if meter[STOP]:
-        return
-
-    penalized = s.terms.lambda2 > 0 or s.terms.ridge > 0 or not s.can_control.all()
-    if s.terms.aim == EACH_UNIT or (s.terms.aim == POPULATION and penalized):
-        meter[LIMIT] = meter[USED] + (end - began) / 4
-        find_minima(s)
-        meter[LIMIT] = np.inf
-    if small or end <= meter[USED]:
-        return
-    if patience >= PATIENCE:  # a larger problem has more valleys, and slower steps
-        patience = max(patience * np.clip(len(start) * s.most / 1000, 1, 4), descent / 2)
-    matrix, offset = bounding_matrix(s)
-    until, idle = began + 0.9 * (end - began), 0
-    while idle < 3 and meter[USED] < until and not meter[STOP]:
-        best = s.best_value[0]
-        for whole in (False, True) if capped else (True,):
-            status = np.where(s.best_weights[0] > 0, IN, OUT).astype(np.int8)
-            exchange(s, matrix, offset, status, whole, patience, until)
-        idle = 0 if s.best_value[0] < best else idle + 1
+def _search_in_turns(
+    gram: np.ndarray,
+    terms: Terms,
+    rules: Rules,
+    start: np.ndarray,
+    meter: np.ndarray,
+    effort: float,
+    prove: bool,
+) -> Solution:
+    """The objective rises with λ₂, so the largest convex λ₂ gives a bound and a start."""
+    edge = (np.sqrt(1 + 4 / terms.strength) - 1) / 2  # where β λ₂ (1 + λ₂) = 1
+    convex = terms._replace(lambda2=edge * (1 - RELATIVE_GAIN))
+    easier = search(gram, convex, rules, start, meter, effort / 2, prove)
+    work = _Search(gram, terms, rules, meter, effort / 2)
+    work.begin(easier.treated > 0, descend=True)
+    work.hunt(work.patience())
+    return work.solution(easier.bound)
 
 
-def _prove(s: State, rules: Rules, end: float) -> float:
-    """Try for a proof, and return a lower bound on the optimum: infinity once it is proved."""
-    meter, units, work = s.meter, len(s.gram), sweep_work(s)
-    if s.best_value[0] <= NEGLIGIBLE:
-        return np.inf
-    free = rules.can_treat.all() and rules.can_control.all() and not rules.floor
-    mirrored = s.terms.symmetric and free and s.most == units - 1 and rules.budget == np.inf
-    # A budget can cut most of the sweep away, which only a trial shows.
-    in_reach = work < (end - meter[USED]) * (1.5 if rules.budget == np.inf else 1000)
-    fits = 8 * (s.most - 2) * units**2 < 2 * STACK_BYTES
-    sweeping = in_reach and fits and s.most < units / (2 if units > 30 else 3)
-    # Which search will win is hard to foresee, so they take turns, with growing rations. Each
-    # leaves off early when it sees that it cannot finish.
-    bound, ration = 0.0, 2 * work + 1e7 if sweeping else np.inf
-    if sweeping and work > 1e6:  # with large penalties, branching finishes at once
-        meter[LIMIT] = min(end, meter[USED] + work / 20)
-        bound = branch(s, False)
-    while bound < np.inf and not meter[STOP]:
-        last = meter[USED] + ration >= end
-        meter[LIMIT] = min(end, meter[USED] + ration)
-        if sweeping and sweep(s):
-            return np.inf
-        meter[LIMIT] = min(end, meter[USED] + ration)
-        bound, ration = max(bound, branch(s, bool(mirrored))), 4 * ration
-        if last:
-            break
-    return bound
+def fit_set(
+    gram: np.ndarray, terms: Terms, rules: Rules, chosen: np.ndarray, meter: np.ndarray
+) -> Solution:
+    """The best weights on one admissible set."""
+    work = _Search(gram, terms, rules, meter, effort=0.0)
+    work.start_from(chosen, WEIGH)
+    return work.solution(0.0)
 
 
-def _read(s: State, scale: float, bound: float) -> Solution:
-    """The best design, without the specks of weight that rounding errors leave."""
+class _Search:
+    """The steps of one search. Values and bounds come out on the problem's own scale."""
 
-    def tidy(weights: np.ndarray, floor: float = 0.0) -> np.ndarray:
-        kept = weights * (weights >= (floor or 1e-11))
-        kept[kept.argmax()] += 1 - kept.sum()
-        return np.where(kept > 0, np.maximum(kept, floor), 0.0)
+    def __init__(
+        self, gram: np.ndarray, terms: Terms, rules: Rules, meter: np.ndarray, effort: float
+    ) -> None:
+        self.scale = gram.trace() / len(gram) or 1.0
+        scaled = terms._replace(ridge=terms.ridge / self.scale)
+        state = new_state(gram / self.scale, scaled, rules, meter)
+        self.state = state
+        self.meter = meter
+        self.effort = effort
+        self.end = meter[USED] + effort
+        self.descent = 0.0  # the work that the first one took
+        # With a higher cap, the treated term alone would take every unit, and guide nothing.
+        self.capped = state.most <= len(gram) / 3
+        mirrored = terms.symmetric and rules.treat_sides_alike()
+        tree = new_tree(state, mirrored)
+        self.workspace = Workspace(state, NO_SCREEN, new_moves(state), new_walk(state), tree)
 
-    treated, own = tidy(s.best_weights[0], s.floor), {}
-    if s.terms.aim == EACH_UNIT:
-        own = {int(j): tidy(s.best_weights[1 + j]) for j in np.flatnonzero(treated)}
-        control = treated[list(own)] @ np.array(list(own.values()))
-    else:
-        control = tidy(s.best_weights[1])
-    value = scale * s.best_value[0]
-    return Solution(treated, control, value, min(bound, value), bool(bound == np.inf), own)
+    def begin(self, start: np.ndarray, descend: bool) -> None:
+        """Get a design at once and then, with `descend`, a local optimum."""
+        state = self.state
+        precision = separable.precision(state.gram)
+        self.workspace.tree.uniqueness[:] = separable.uniqueness(state.gram, precision)
+        self.workspace = self.workspace._replace(screen=new_screen(state, precision))
+        began = self.meter[USED]
+        job = QUICK_EXCHANGE if self.capped else EXCHANGE
+        self.start_from(start, job, end=self.end if descend else began)
+        self.descent = self.meter[USED] - began
+
+    def find_minima(self) -> None:
+        """Bound the control terms from below, unless it is plain that they could be zero."""
+        state = self.state
+        terms = state.terms
+        hampered = terms.lambda2 > 0 or terms.ridge > 0 or not state.can_control.all()
+        if self._spent() or terms.aim == TREATED or (terms.aim == POPULATION and not hampered):
+            return
+        self._within(FIND_MINIMA, MINIMA_SHARE * self.effort)
+        if terms.aim == EACH_UNIT:  # each unit's own fit joins the sweep's bound
+            screen = new_screen(state, self.workspace.screen.precision)
+            self.workspace = self.workspace._replace(screen=screen)
+
+    def prove(self) -> float:
+        """Try for a proof, and return a lower bound on the optimum: infinity once it is proved."""
+        if self.state.terms.aim == TREATED:  # without a price, its relaxation bounds nothing
+            self._price_overlap(carefully=False)
+        bound = self._branch(GLANCE)
+        if bound == np.inf or self._spent():
+            return bound
+        self.hunt(BRIEF_HUNT)
+        self._price_overlap(carefully=True)
+        return max(bound, self._branch(PROOF_SHARE * (self.end - self.meter[USED])))
+
+    def bound_at_root(self) -> float:
+        """A lower bound on the optimum that needs no branching."""
+        if self._spent() or not self._price_overlap(carefully=True):
+            return 0.0
+        return self.scale * self._within(RELAX, self.effort)
+
+    def patience(self) -> float:
+        """How long a last hunt should go on without gain."""
+        units = len(self.state.gram)
+        most = self.state.most
+        patience = float(np.clip(PATIENCE_PER_MOVE * units * most, *PATIENCE))
+        sets = math.comb(units, min(most, units // 2))
+        if sets < patience / PATIENCE_PER_SET:
+            patience = BRIEF_HUNT + PATIENCE_PER_SET * sets
+        return max(patience, self.descent / 2)
+
+    def hunt(self, patience: float) -> None:
+        """Improve the best design by exchanges, until `patience` work brings no gain."""
+        for job in (QUICK_EXCHANGE, EXCHANGE) if self.capped else (EXCHANGE,):
+            if not self._spent():
+                self.start_from(self.state.best_weights[0] > 0, job, patience, self.end)
+
+    def start_from(
+        self, chosen: np.ndarray, job: int, patience: float = 0.0, end: float = 0.0
+    ) -> None:
+        """Do a job that begins at an admissible set."""
+        self.workspace.moves.current[:] = np.where(chosen, IN, OUT)
+        run(self.workspace, job, float(patience), float(end))
+
+    def solution(self, bound: float) -> Solution:
+        """The best design, which a `bound` of infinity declares optimal."""
+        weights = self.state.best_weights
+        treated = _tidy(weights[0], self.state.floor)
+        own = {}
+        if self.state.terms.aim == EACH_UNIT:
+            own = {int(j): _tidy(weights[1 + j]) for j in np.flatnonzero(treated)}
+            control = treated[list(own)] @ np.array(list(own.values()))
+        else:
+            control = _tidy(weights[1])
+        value = self.scale * self.state.best_value[0]
+        return Solution(treated, control, value, min(bound, value), bool(bound == np.inf), own)
+
+    def _price_overlap(self, carefully: bool) -> bool:
+        """Make the relaxation pay for using a unit on both sides, if it can be made to."""
+        state = self.state
+        tree = self.workspace.tree
+        if state.terms.aim == EACH_UNIT or len(state.gram) > separable.MOST_UNITS:
+            return False
+        diagonal = separable.quick_diagonal(state.gram, tree.uniqueness)
+        if carefully and diagonal.any():
+            diagonal = separable.best_diagonal(state.gram, diagonal)
+        price = separable.overlap_price(diagonal, state.terms)
+        state.quadratic.overlap[:] = price
+        priced = bool(price.any())
+        self.workspace = self.workspace._replace(tree=tree._replace(together=priced))
+        return priced
+
+    def _branch(self, work: float) -> float:
+        perfect = self.state.best_value[0] <= ABSOLUTE_GAIN
+        return np.inf if perfect else self.scale * self._within(BRANCH, work)
+
+    def _within(self, job: int, work: float) -> float:
+        self.meter[LIMIT] = min(self.end, self.meter[USED] + work)
+        bound = run(self.workspace, job, 0.0, 0.0)
+        self.meter[LIMIT] = np.inf
+        return bound
+
+    def _spent(self) -> bool:
+        return bool(self.meter[STOP] or self.meter[USED] >= self.end)
+
+
+def _tidy(weights: np.ndarray, floor: float = 0.0) -> np.ndarray:
+    """The weights without the specks that rounding errors leave, and at least `floor`."""
+    kept = weights * (weights >= (floor or SPECK))
+    kept[kept.argmax()] += 1 - kept.sum()
+    if floor:
+        kept[kept > 0] = np.maximum(kept[kept > 0], floor)
+    return kept

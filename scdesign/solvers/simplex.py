@@ -8,24 +8,38 @@ where each row sums to one, is zero off its allowed units, and is at least `lowe
 
 The method is a primal active set. In each row one weight, the anchor, absorbs the steps of the
 other free weights, so every iterate is feasible and the search can stop at any moment.
+
+Where the minimum is not unique, the order of the steps decides which one is found. The placebos of
+registered designs are found here again at each analysis, so that order may not change.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 
 from .compiler import kernel
-from .meter import USED, expired
+from .factor import append, new_factor, remove, solve
+from .meter import LOOP, PRODUCT, STEP, USED, expired
 
-# Both are relative to a Gram matrix whose diagonal averages one.
-TOLERANCE = 1e-14
-DAMPING = 1e-13
+# These four are relative to a Gram matrix whose diagonal averages one.
+FLAT = 1e-14  # a slope this gentle is an error of rounding
+SOLVED = 1e-13  # and so is a duality gap this small
+DAMPING = 1e-13  # of a pivot, as a share of its units' squared lengths
+LEAST_LENGTH = 1e-6  # so that a unit at the origin is damped too
+
+NO_START = 1e-9  # a warm start with less weight than this says nothing
+NO_ROOM = 1e-13  # lower bounds that leave less than this have used all the weight
+MOST_STALLS = 4  # rounds without gain, each on a fresh factor, before rounding is blamed
+LAST_BITS = 1 + 1e-15
+TINY = 1e-30
+NOBODY = -1
 
 
 class Quadratic(NamedTuple):
     """A problem, which the caller fills in, and the kernel's scratch space."""
 
+    gram: np.ndarray
+    ridge: float
     form: np.ndarray
     linear: np.ndarray
     overlap: np.ndarray
@@ -33,240 +47,303 @@ class Quadratic(NamedTuple):
     lower: np.ndarray
     x: np.ndarray  # the warm start, and then the answer
     gradient: np.ndarray
-    anchor: np.ndarray
-    free: np.ndarray  # row and unit of each free weight
-    factor: np.ndarray  # LDL′ of the free weights' Hessian: L, with 1 / D on the diagonal
-    vectors: np.ndarray
+    anchor: np.ndarray  # of each row, or NOBODY where the row cannot move
+    row: np.ndarray  # of each free weight,
+    unit: np.ndarray  # its unit,
+    slope: np.ndarray  # the slope of moving weight to it from its anchor,
+    step: np.ndarray  # and how far it should move
+    factor: np.ndarray  # of half the free weights' Hessian
+    scratch: np.ndarray
 
 
-def new_quadratic(overlap: np.ndarray, rows: int) -> Quadratic:
+def new_quadratic(gram: np.ndarray, ridge: float, rows: int) -> Quadratic:
     """Room for problems of up to `rows` simplices."""
-    units = len(overlap)
-    form, size = np.zeros((2, 2)), rows * units
-    linear, lower, x, gradient = np.zeros((4, 2, units))
-    allowed = np.zeros((2, units), dtype=bool)
-    anchor, free = np.zeros(2, dtype=np.int64), np.zeros((2, size), dtype=np.int64)
-    factor, vectors = np.empty(size * (size + 1) // 2), np.empty((4, size))
-    scratch = (gradient, anchor, free, factor, vectors)
-    return Quadratic(form, linear, overlap, allowed, lower, x, *scratch)
+    units = len(gram)
+    weights = rows * units
+    return Quadratic(
+        gram=gram,
+        ridge=ridge,
+        form=np.zeros((2, 2)),
+        linear=np.zeros((2, units)),
+        overlap=np.zeros(units),
+        allowed=np.zeros((2, units), dtype=bool),
+        lower=np.zeros((2, units)),
+        x=np.zeros((2, units)),
+        gradient=np.zeros((2, units)),
+        anchor=np.zeros(2, dtype=np.int64),
+        # An index that cannot be negative is quicker to follow.
+        row=np.empty(weights, dtype=np.uint32),
+        unit=np.empty(weights, dtype=np.uint32),
+        slope=np.empty(weights),
+        step=np.empty(weights),
+        factor=new_factor(weights),
+        scratch=np.empty(weights),
+    )
 
 
 @kernel
-def minimize(
-    gram: np.ndarray, ridge: float, q: Quadratic, rows: int, cutoff: float, meter: np.ndarray
-) -> float:
+def minimize(q: Quadratic, rows: int, cutoff: float, meter: np.ndarray) -> float:
     """Improve `q.x` in place and return its value, early if the minimum is at least `cutoff`."""
-    row, unit, slope, step = q.free[0], q.free[1], q.vectors[0], q.vectors[1]
-    count = _start(gram, q, rows)
-    factored, stalls, last, settled = 0, 0, np.inf, count == 0
+    _make_feasible(q, rows)
+    free = _list_free(q, rows)
+    factored = 0
+    settled = free == 0  # whether the free weights are at their minimum
+    lowest = np.inf
+    stalls = 0
     while True:
-        value = _differentiate(gram, ridge, q, rows)
-        meter[USED] += 40 + rows * len(gram) * (2 + 0.12 * count)
-        gap, steepest, enter_row, enter_unit = _price(q, rows)
-        if settled and value >= last:
-            stalls, factored = stalls + 1, 0
-        last = min(last, value) if settled else last
+        value = _differentiate(q, rows)
+        gap, steepest, row, unit = _price(q, rows)
+        meter[USED] += (free + rows) * (LOOP + PRODUCT * len(q.gram))
+        meter[USED] += 2 * rows * (LOOP + STEP * len(q.gram))
+        if settled:
+            if value >= lowest:
+                stalls += 1
+                factored = 0
+            lowest = min(lowest, value)
         # By convexity, value - gap is a lower bound on the minimum.
-        if gap <= 10 * TOLERANCE or value - gap >= cutoff or stalls > 4 or expired(meter):
+        if gap <= SOLVED or value - gap >= cutoff or stalls > MOST_STALLS or expired(meter):
             return max(value, 0.0)
-        if settled and steepest < -TOLERANCE:
-            row[count], unit[count] = enter_row, enter_unit
-            count += 1
-        for a in range(count):
-            slope[a] = q.gradient[row[a], unit[a]] - q.gradient[row[a], q.anchor[row[a]]]
+        if settled and steepest < -FLAT:
+            q.row[free] = row
+            q.unit[free] = unit
+            free += 1
+        for a in range(free):
+            g = q.row[a]
+            q.slope[a] = q.gradient[g, q.unit[a]] - q.gradient[g, q.anchor[g]]
 
+        # Step towards the free weights' minimum, and drop each that meets its bound on the way.
         settled = False
         while not settled and not expired(meter):
-            if factored < count:
-                _extend(gram, ridge, q, factored)
-                meter[USED] += 10 + factored * (4 + 0.12 * factored)
+            if factored < free:
+                _factor_in(q, factored)
+                meter[USED] += (factored + 1) * (LOOP + PRODUCT * factored / 2)
                 factored += 1
                 continue
-            _newton(q, count)
-            meter[USED] += 30 + count * (10 + 0.5 * count)
-            length, blocker = _advance(q, count, step)
-            if blocker == count:
+            length, blocker = _advance(q, free)
+            meter[USED] += (free + 1) * (3 * LOOP + PRODUCT * free)
+            if blocker == free:
                 settled = True
             elif blocker < 0:  # an anchor ran out of weight, so the coordinates change
-                count, factored = _list_free(q, rows), 0
+                free = _list_free(q, rows)
+                factored = 0
                 break
             else:
-                for a in range(count):
-                    slope[a] *= 1 - length
-                _remove(q, count, blocker)
-                count, factored = count - 1, factored - 1
+                _drop(q, free, blocker, length)
+                free -= 1
+                factored -= 1
 
 
 @kernel
-def _start(gram: np.ndarray, q: Quadratic, rows: int) -> int:
-    """Make the warm start feasible. Without one, begin at the best single unit."""
+def _make_feasible(q: Quadratic, rows: int) -> None:
+    """Stretch the warm start over the allowed units. Without one, begin at the best single unit."""
     for g in range(rows):
-        room, spare, best, least = 1.0, 0.0, 0, np.inf
-        for j in range(len(gram)):
-            q.x[g, j] = max(q.x[g, j] - q.lower[g, j], 0.0) if q.allowed[g, j] else 0.0
-            room -= q.lower[g, j]
-            spare += q.x[g, j]
-            alone = q.form[g, g] * gram[j, j] + q.linear[g, j]
-            if q.allowed[g, j] and alone < least:
-                best, least = j, alone
-        if spare < 1e-9:
-            q.x[g, best] += 1.0
+        x = q.x[g]
+        lower = q.lower[g]
+        allowed = q.allowed[g]
+        room = 1.0
+        spare = 0.0
+        for j in range(len(x)):
+            x[j] = allowed[j] * max(x[j] - lower[j], 0.0)
+            room -= lower[j]
+            spare += x[j]
+        if spare < NO_START:
+            x[_best_alone(q, g)] += 1.0
             spare += 1.0
-        stretch = room / spare if room > 1e-13 else 0.0
-        for j in range(len(gram)):
-            q.x[g, j] = q.lower[g, j] + stretch * q.x[g, j]
-    return _list_free(q, rows)
+        stretch = room / spare if room > NO_ROOM else 0.0
+        for j in range(len(x)):
+            x[j] = lower[j] + stretch * x[j]
+
+
+@kernel
+def _best_alone(q: Quadratic, g: int) -> int:
+    best = 0
+    least = np.inf
+    for j in range(len(q.gram)):
+        value = q.form[g, g] * q.gram[j, j] + q.linear[g, j]
+        if q.allowed[g, j] and value < least:
+            best = j
+            least = value
+    return best
 
 
 @kernel
 def _list_free(q: Quadratic, rows: int) -> int:
     """Anchor each row at its largest weight, and list the others that are off their bound."""
-    count = 0
+    row = q.row
+    unit = q.unit
+    free = 0
     for g in range(rows):
-        q.anchor[g], largest = -1, 0.0
-        for j in range(q.x.shape[1]):
-            if q.x[g, j] - q.lower[g, j] > largest:
-                q.anchor[g], largest = j, q.x[g, j] - q.lower[g, j]
-        for j in range(q.x.shape[1]):
-            if q.x[g, j] > q.lower[g, j] and j != q.anchor[g]:
-                q.free[0, count], q.free[1, count] = g, j
-                count += 1
-    return count
+        x = q.x[g]
+        lower = q.lower[g]
+        anchor = NOBODY
+        largest = 0.0
+        for j in range(len(x)):
+            if x[j] - lower[j] > largest:
+                anchor = j
+                largest = x[j] - lower[j]
+        q.anchor[g] = anchor
+        for j in range(len(x)):
+            row[free] = g
+            unit[free] = j
+            free += (x[j] > lower[j]) & (j != anchor)  # a branch here would be guessed wrong
+    return free
 
 
 @kernel
-def _differentiate(gram: np.ndarray, ridge: float, q: Quadratic, rows: int) -> float:
+def _differentiate(q: Quadratic, rows: int) -> float:
     """Fill in the gradient, and return the value."""
-    x, gradient, form, linear, overlap = q.x, q.gradient, q.form, q.linear, q.overlap
-    for g in range(2):
-        total = gradient[g]
-        for j in range(len(gram)):
-            total[j] = 0.0
-        for i in range(len(gram) if g < rows else 0):
-            weight, column = x[g, i], gram[i]
-            if weight != 0:
-                for j in range(len(gram)):
-                    total[j] += weight * column[j]
+    x = q.x
+    gradient = q.gradient
+    linear = q.linear
+    ridge = q.ridge
+    units = len(q.gram)
+    for g in range(rows):
+        _multiply(q.gram, x[g], gradient[g])
     value = 0.0
-    for j in range(len(gram)):
-        first, second = gradient[0, j], gradient[1, j]
-        for g in range(rows):
-            half = form[g, 0] * first + form[g, 1] * second + ridge * x[g, j]
-            half += overlap[j] * x[1 - g, j] * (rows - 1)
+    if rows == 1:  # the form is then 1
+        for j in range(units):
+            half = gradient[0, j] + ridge * x[0, j]
+            value += x[0, j] * (half + linear[0, j])
+            gradient[0, j] = 2 * half + linear[0, j]
+        return value
+    form = q.form
+    overlap = q.overlap
+    for j in range(units):
+        first = gradient[0, j]
+        second = gradient[1, j]
+        for g in range(2):
+            half = form[g, 0] * first + form[g, 1] * second
+            half += ridge * x[g, j] + overlap[j] * x[1 - g, j]
             value += x[g, j] * (half + linear[g, j])
             gradient[g, j] = 2 * half + linear[g, j]
     return value
 
 
 @kernel
-def _price(q: Quadratic, rows: int) -> tuple[float, float, int, int]:
-    """The duality gap, and the slope, row and unit of the bound weight most worth freeing."""
-    gap, steepest, enter_row, enter_unit = 0.0, 0.0, 0, 0
-    for g in range(rows):
-        if q.anchor[g] < 0:
-            continue
-        level, least, room = q.gradient[g, q.anchor[g]], 0.0, 0.0
-        for j in range(q.x.shape[1]):
-            if q.allowed[g, j]:
-                slope, spare = q.gradient[g, j] - level, q.x[g, j] - q.lower[g, j]
-                gap, room, least = gap + spare * slope, room + spare, min(least, slope)
-                if spare <= 0 and slope < steepest:
-                    steepest, enter_row, enter_unit = slope, g, j
-        gap -= room * least
-    return gap, steepest, enter_row, enter_unit
-
-
-@numba.njit(inline="always")
-def _line(q: Quadratic, a: int) -> np.ndarray:
-    """Row `a` of the packed triangular factor."""
-    return q.factor[a * (a + 1) // 2 :]
+def _multiply(gram: np.ndarray, x: np.ndarray, product: np.ndarray) -> None:
+    """G x, where most of x may be zero."""
+    for j in range(len(x)):
+        product[j] = 0.0
+    for i in range(len(x)):
+        weight = x[i]
+        if weight != 0:
+            column = gram[i]
+            for j in range(len(x)):
+                product[j] += weight * column[j]
 
 
 @kernel
-def _extend(gram: np.ndarray, ridge: float, q: Quadratic, a: int) -> None:
-    """Add free weight `a` to the factor.
+def _price(q: Quadratic, rows: int) -> tuple[float, float, int, int]:
+    """The duality gap, and the slope, row and unit of the bound weight most worth freeing."""
+    gap = 0.0
+    steepest = 0.0
+    row = 0
+    unit = 0
+    for g in range(rows):
+        if q.anchor[g] == NOBODY:
+            continue
+        gradient = q.gradient[g]
+        level = gradient[q.anchor[g]]
+        least = 0.0
+        room = 0.0
+        for j in range(len(gradient)):
+            slope = q.allowed[g, j] * (gradient[j] - level)
+            spare = q.x[g, j] - q.lower[g, j]
+            gap += spare * slope
+            room += spare
+            least = min(least, slope)
+            if (spare <= 0) & (slope < steepest):
+                steepest = slope
+                row = g
+                unit = j
+        gap -= room * least
+    return gap, steepest, row, unit
+
+
+@kernel
+def _factor_in(q: Quadratic, a: int) -> None:
+    """Add free weight `a`, which is unit i in row g with anchor p, to the factor.
 
     Repeated units, or more units than predictors, make the Hessian singular. A trace of damping
     turns each flat direction into a very long step, which the first bound then cuts short.
     """
-    g, i, line, scaled = q.free[0, a], q.free[1, a], _line(q, a), q.vectors[2]
+    entries = q.scratch
+    g = q.row[a]
+    i = q.unit[a]
     p = q.anchor[g]
-    damping = DAMPING * (q.form[g, g] * (gram[i, i] + gram[p, p]) + ridge + 1e-6)
-    pivot = q.form[g, g] * (gram[i, i] - 2 * gram[i, p] + gram[p, p]) + 2 * ridge
+    own = q.gram[i]
+    anchors = q.gram[p]
+    form = q.form[g]
     for b in range(a):
-        h, j, earlier = q.free[0, b], q.free[1, b], _line(q, b)
+        h = q.row[b]
+        j = q.unit[b]
         r = q.anchor[h]
-        entry = q.form[g, h] * (gram[i, j] - gram[i, r] - gram[p, j] + gram[p, r])
+        entry = form[h] * (own[j] - own[r] - anchors[j] + anchors[r])
         if g == h:
-            entry += ridge
+            entry += q.ridge
         else:
-            entry += q.overlap[i] * ((i == j) - (i == r)) - q.overlap[p] * ((p == j) - (p == r))
-        for c in range(b):
-            entry -= earlier[c] * scaled[c]
-        scaled[b], line[b] = entry, entry * earlier[b]
-        pivot -= entry * line[b]
-    line[a] = 1 / (max(pivot, 0.0) + damping)
+            entry += q.overlap[i] * ((i == j) - (i == r))
+            entry -= q.overlap[p] * ((p == j) - (p == r))
+        entries[b] = entry
+    entries[a] = form[g] * (own[i] - 2 * own[p] + anchors[p]) + 2 * q.ridge
+    lengths = form[g] * (own[i] + anchors[p]) + q.ridge + LEAST_LENGTH
+    append(q.factor, a, entries, DAMPING * lengths)
 
 
 @kernel
-def _remove(q: Quadratic, count: int, gone: int) -> None:
-    """Take a free weight off the list and out of the factor, by a rank-one update."""
-    slope, carried, gain = q.vectors[0], q.vectors[2], q.vectors[3]
-    weight = 1 / _line(q, gone)[gone]
-    for a in range(gone, count - 1):
-        q.free[0, a], q.free[1, a], slope[a] = q.free[0, a + 1], q.free[1, a + 1], slope[a + 1]
-        old, new = _line(q, a + 1), _line(q, a)
-        for b in range(gone):
-            new[b] = old[b]
-        rest = old[gone]
-        for b in range(gone, a):
-            rest -= carried[b] * old[b + 1]
-            new[b] = old[b + 1] + gain[b] * rest
-        pivot = 1 / old[a + 1]
-        new[a] = 1 / (pivot + weight * rest * rest)
-        carried[a], gain[a] = rest, weight * rest * new[a]
-        weight *= pivot * new[a]
+def _advance(q: Quadratic, free: int) -> tuple[float, int]:
+    """Take as much of Newton's step as the bounds allow, and name the weight that blocked it.
 
+    That is its place among the free weights, or `free` for none, or −1 − g for row g's anchor.
+    """
+    x = q.x
+    lower = q.lower
+    step = q.step
+    for a in range(free):
+        step[a] = -0.5 * q.slope[a]
+    solve(q.factor, free, step)
 
-@kernel
-def _newton(q: Quadratic, count: int) -> None:
-    """The step to the minimum over the free weights."""
-    slope, step = q.vectors[0], q.vectors[1]
-    for a in range(count):
-        line, total = _line(q, a), -0.5 * slope[a]
-        for b in range(a):
-            total -= line[b] * step[b]
-        step[a] = total
-    for a in range(count):
-        step[a] *= _line(q, a)[a]
-    for a in range(count - 1, 0, -1):
-        line, known = _line(q, a), step[a]
-        for b in range(a):
-            step[b] -= line[b] * known
-
-
-@kernel
-def _advance(q: Quadratic, count: int, step: np.ndarray) -> tuple[float, int]:
-    """Step as far as the bounds allow. The blocker is `count` for none, negative for an anchor."""
-    length, blocker, first, second = 1.0, count, 0.0, 0.0
-    for a in range(count):
-        g, j = q.free[0, a], q.free[1, a]
-        first, second = (first + step[a], second) if g == 0 else (first, second + step[a])
-        if q.x[g, j] - q.lower[g, j] + length * step[a] <= 0:
-            length = (q.lower[g, j] - q.x[g, j]) / step[a] if step[a] < 0 else length
+    length = 1.0
+    blocker = free
+    drains = q.scratch  # what each row's anchor must give up
+    drains[0] = 0.0
+    drains[1] = 0.0
+    for a in range(free):
+        g = q.row[a]
+        spare = x[g, q.unit[a]] - lower[g, q.unit[a]]
+        drains[g] += step[a]
+        if spare + length * step[a] <= 0:
             blocker = a
-    for g, drain in enumerate((first, second)):
-        p = q.anchor[g]
-        if drain > 0 and q.x[g, p] - q.lower[g, p] <= length * drain:
-            length, blocker = (q.x[g, p] - q.lower[g, p]) / drain, -1 - g
-    for a in range(count):
-        g, j = q.free[0, a], q.free[1, a]
-        # A weight that only rounding takes to its bound stays a hair above it, and so stays free.
-        hair = max(q.x[g, j] + length * step[a], q.lower[g, j] * (1 + 1e-15) + 1e-30)
-        q.x[g, j] = q.lower[g, j] if a == blocker else hair
-    for g, drain in enumerate((first, second)):
-        p = q.anchor[g]
-        if drain != 0:
-            hair = max(q.x[g, p] - length * drain, q.lower[g, p] * (1 + 1e-15) + 1e-30)
-            q.x[g, p] = q.lower[g, p] if blocker == -1 - g else hair
+            if step[a] < 0:
+                length = -spare / step[a]
+    for g in range(2):
+        spare = x[g, q.anchor[g]] - lower[g, q.anchor[g]]
+        if drains[g] > 0 and spare <= length * drains[g]:
+            blocker = -1 - g
+            length = spare / drains[g]
+
+    for a in range(free):
+        _move(q, q.row[a], q.unit[a], length * step[a], a == blocker)
+    for g in range(2):
+        if drains[g] != 0:
+            _move(q, g, q.anchor[g], -length * drains[g], blocker == -1 - g)
     return length, blocker
+
+
+@kernel
+def _move(q: Quadratic, g: Any, j: Any, change: float, blocked: bool) -> None:
+    """A weight that only rounding takes to its bound stays a hair above it, and so stays free."""
+    lower = q.lower[g, j]
+    q.x[g, j] = lower if blocked else max(q.x[g, j] + change, lower * LAST_BITS + TINY)
+
+
+@kernel
+def _drop(q: Quadratic, free: int, gone: int, length: float) -> None:
+    """Take a weight off the list, after a share `length` of Newton's step."""
+    for a in range(free):
+        q.slope[a] *= 1 - length
+    for a in range(gone, free - 1):
+        q.row[a] = q.row[a + 1]
+        q.unit[a] = q.unit[a + 1]
+        q.slope[a] = q.slope[a + 1]
+    remove(q.factor, free, gone, q.step, q.scratch)

@@ -6,10 +6,15 @@ import numpy as np
 
 from .compiler import kernel
 from .problem import EACH_UNIT, SLACK, TREATED, Rules, Terms
+from .separable import MOST_UNITS
 from .simplex import Quadratic, new_quadratic
 
 OUT, OPEN, IN = range(3)
-STACK_BYTES = 150e6
+TRIAL = 0  # the node on which single sets are weighed. The tree's nodes follow it.
+STACK_BYTES = 150e6  # the most memory for the nodes
+# A design counts as better only if it gains this share of the value, and this much more.
+RELATIVE_GAIN = 1e-9
+ABSOLUTE_GAIN = 1e-13
 
 
 class State(NamedTuple):
@@ -23,6 +28,7 @@ class State(NamedTuple):
     gram: np.ndarray
     terms: Terms
     convex: bool
+    form: np.ndarray  # how the two sides' weights meet in the objective
     root: np.ndarray  # each unit's status before any branching
     can_control: np.ndarray
     first_neighbor: np.ndarray  # unit j's neighbours are neighbors[first[j]:first[j + 1]]
@@ -50,15 +56,21 @@ def new_state(gram: np.ndarray, terms: Terms, rules: Rules, meter: np.ndarray) -
     units = len(gram)
     rows = 1 + units if terms.aim == EACH_UNIT else 2
     most = largest_group(rules)
-    nodes = max(1, min(most + 1, int(STACK_BYTES / (8 * rows * units))))
-    pairs = rules.neighbors[np.argsort(rules.neighbors[:, 0], kind="stable")]
+    depth = min(most + 1, int(STACK_BYTES / (8 * rows * units)))
+    nodes = 1 + depth
+    together = terms.aim == TREATED or units <= MOST_UNITS
+    root = np.full(units, OUT, dtype=np.int8)
+    root[rules.can_treat] = OPEN
+    root[rules.must_treat] = IN
+    pairs = rules.neighbors[rules.neighbors[:, 0].argsort(kind="stable")]
     return State(
         gram=gram,
         terms=Terms(int(terms.aim), *map(float, terms[1:])),
         convex=bool(terms.convex),
-        root=np.where(rules.must_treat, IN, np.where(rules.can_treat, OPEN, OUT)).astype(np.int8),
-        can_control=rules.can_control,
-        first_neighbor=np.searchsorted(pairs[:, 0], np.arange(units + 1)),
+        form=terms.form,
+        root=root,
+        can_control=rules.can_control.copy(),
+        first_neighbor=pairs[:, 0].searchsorted(np.arange(units + 1)),
         neighbors=pairs[:, 1].copy(),
         costs=np.array(rules.costs, dtype=float),
         budget=float(rules.budget * SLACK),
@@ -73,67 +85,71 @@ def new_state(gram: np.ndarray, terms: Terms, rules: Rules, meter: np.ndarray) -
         donors=np.zeros(units, dtype=bool),
         trial=np.zeros(units, dtype=np.int8),
         best_weights=np.zeros((rows, units)),
-        best_value=np.full(1, np.inf),
-        quadratic=new_quadratic(_overlap_price(gram, terms), 2 if terms.aim == TREATED else 1),
+        best_value=np.array([np.inf]),
+        quadratic=new_quadratic(gram, float(terms.ridge), 2 if together else 1),
         meter=meter,
     )
 
 
-def _overlap_price(gram: np.ndarray, terms: Terms) -> np.ndarray:
-    """The most that the weakly-targeted design can charge for wⱼvⱼ and still be convex.
-
-    No valid design pays it, but it stops the relaxation from using the same units on both sides.
-    """
-    if terms.aim != TREATED or not terms.convex or len(gram) > 200:
-        return np.zeros(len(gram))
-    # On steps that sum to zero, adding a constant leaves the Gram matrix as it is.
-    spectrum, basis = np.linalg.eigh(gram + 10)
-    if spectrum[0] < 1e-8:
-        return np.zeros(len(gram))
-    inverse = (basis / spectrum) @ basis.T
-    own = 1 / inverse.diagonal()
-    diagonal = own / np.linalg.eigvalsh(inverse * np.sqrt(np.outer(own, own)))[-1]
-    beta, cross = terms.strength, terms.strength * (1 + terms.lambda2)
-    return 0.98 * diagonal * (cross + np.sqrt((1 + cross) * beta))
-
-
 def largest_group(rules: Rules) -> int:
     """The most units that the cap, the budget and the floor allow a single cluster to treat."""
-    affordable = np.sort(rules.costs[rules.can_treat]).cumsum() <= rules.budget * SLACK
-    room = SLACK / rules.floor if rules.floor else np.inf
-    return int(min(rules.most, len(rules.costs) - 1, affordable.sum(), room))
+    limits = [rules.most, len(rules.costs) - 1, int(np.count_nonzero(rules.can_treat))]
+    if rules.budget < np.inf:
+        bills = np.sort(rules.costs[rules.can_treat]).cumsum()
+        limits.append(int(np.count_nonzero(bills <= rules.budget * SLACK)))
+    if rules.floor:
+        limits.append(int(SLACK / rules.floor))
+    return int(min(limits))
+
+
+@kernel
+def to_beat(value: float) -> float:
+    """What a design must stay under, to count as better than one of this value."""
+    return value * (1 - RELATIVE_GAIN) - ABSOLUTE_GAIN
 
 
 @kernel
 def cutoff(s: State) -> float:
-    """The value that a design must beat to count as better than the best one so far."""
-    return s.best_value[0] * (1 - 1e-9) - 1e-13
+    """What a design must stay under, to become the best so far."""
+    return to_beat(s.best_value[0])
 
 
 @kernel
 def mark_donors(s: State, status: np.ndarray) -> bool:
     """List the units that may still be controls, and say whether there is one."""
+    donors = s.donors
+    can_control = s.can_control
     for j in range(len(status)):
-        s.donors[j] = s.can_control[j] and status[j] != IN
+        donors[j] = can_control[j] & (status[j] != IN)
     for j in range(len(status) if len(s.neighbors) else 0):
         if status[j] == IN:
             for link in range(s.first_neighbor[j], s.first_neighbor[j + 1]):
-                s.donors[s.neighbors[link]] = False
-    count = 0
+                donors[s.neighbors[link]] = False
+    found = False
     for j in range(len(status)):
-        count += s.donors[j]
-    return count > 0
+        found |= donors[j]
+    return found
+
+
+@kernel
+def count_in(s: State, status: np.ndarray) -> tuple[int, float]:
+    """How many units are IN, and what they cost."""
+    count = 0
+    cost = 0.0
+    for j in range(len(status)):
+        chosen = status[j] == IN
+        count += chosen
+        cost += chosen * s.costs[j]
+    return count, cost
 
 
 @kernel
 def admissible(s: State, status: np.ndarray) -> bool:
     """Whether a status with no OPEN unit meets every constraint."""
-    count, cost = 0, 0.0
     for j in range(len(status)):
         if s.root[j] != OPEN and s.root[j] != status[j]:
             return False
-        if status[j] == IN:
-            count, cost = count + 1, cost + s.costs[j]
+    count, cost = count_in(s, status)
     return s.least <= count <= s.most and cost <= s.budget and mark_donors(s, status)
 
 
@@ -145,9 +161,19 @@ def copy(source: np.ndarray, target: np.ndarray) -> None:
 
 
 @kernel
+def reset(s: State, node: int, status: np.ndarray) -> None:
+    """Give a node a new status. Its weights stay, as a warm start."""
+    copy(status, s.status[node])
+    for row in range(len(s.minima)):
+        s.values[node, row] = s.minima[row]
+        s.solved[node, row] = False
+
+
+@kernel
 def record(s: State, node: int, value: float) -> None:
     """Keep a node's weights as the best design so far."""
     s.best_value[0] = value
     for row in range(len(s.best_weights)):
-        if row == 0 or s.terms.aim != EACH_UNIT or s.weights[node, 0, row - 1] > 0:
+        in_use = row == 0 or s.terms.aim != EACH_UNIT or s.weights[node, 0, row - 1] > 0
+        if in_use:
             copy(s.weights[node, row], s.best_weights[row])

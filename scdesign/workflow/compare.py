@@ -75,20 +75,23 @@ def compare_caps(
 
     There is a row for each cap, with the objective, whether it is proved optimal, the root mean
     square gap between the two sides in the fitting and the blank periods, and the treated units.
+    Where an unproved search falls short of a lower cap's design, the row has that design.
     """
     if "max_treated" in options:
         raise ValueError("compare_caps sets max_treated itself. List the values in caps instead.")
     if not isinstance(caps, Iterable):
         raise ValueError(f"caps is {caps!r}. Give several, as in caps=range(1, 6).")
+    designs = {cap: find_design(panel, objective, max_treated=cap, **options) for cap in caps}
     rows = {}
-    for cap in caps:
-        design = find_design(panel, objective, max_treated=cap, **options)
-        gaps = design.fit_quality["rms gap"]
+    for cap, own in designs.items():
+        allowed = [design for lower, design in designs.items() if lower < cap]
+        best = min([own, *allowed], key=lambda design: design.objective_value)
+        gaps = best.fit_quality["rms gap"]
         rows[cap] = {
-            "objective": design.objective_value,
-            "optimal": design.optimal,
+            "objective": best.objective_value,
+            "optimal": own.optimal,
             "fitting gap": gaps["fitting"],
             "blank gap": gaps.get("blank"),
-            "treated": ", ".join(map(show, design.treated.index)),
+            "treated": ", ".join(map(show, best.treated.index)),
         }
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("cap")

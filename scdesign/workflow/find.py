@@ -8,9 +8,9 @@ import numpy as np
 
 from scdesign import solvers
 from scdesign.basics.checks import choice, number, warn
-from scdesign.panel.panel import Panel, require_panel
+from scdesign.panel.panel import Panel, require_panel, tables_of
 from scdesign.plan.conflict import conflict
-from scdesign.plan.constraints import Constraints
+from scdesign.plan.constraints import NO_CONSTRAINTS, Constraints
 from scdesign.plan.history import History
 from scdesign.plan.objectives import Base, Objective
 from scdesign.plan.periods import split
@@ -87,32 +87,33 @@ def find_design(
         solvers.warm_up()
     began = time.monotonic()
 
-    periods = panel.periods
-    covariates = panel.covariates
+    table, covariates, weights = tables_of(panel)
+    periods = table.columns
     fitted, held = split(periods, fit, blank)
+    fit_periods = periods[fitted]
     plan = Plan(
-        weights=panel.weights,
+        weights=weights,
         covariates=covariates,
-        fit=periods[fitted],
+        fit=fit_periods,
         blank=periods[held],
         objective=objective,
         min_treated=min_treated,
         max_treated=max_treated,
-        clusters=read_clusters(clusters, panel.units),
-        constraints=constraints or Constraints(),
+        clusters=read_clusters(clusters, weights.index),
+        constraints=constraints or NO_CONSTRAINTS,
         scale=bool(scale),
         predictor_weights=read_predictor_weights(
-            predictor_weights, periods[fitted], covariates.columns
+            predictor_weights, fit_periods, covariates.columns
         ),
     )
-    outcomes = panel.outcomes.to_numpy()
+    outcomes = table.to_numpy()
     problem = plan.problem(outcomes[:, fitted])
     solution = solvers.solve(problem, seconds or FOREVER, solver, time.monotonic() - began)
     if solution is None:
         raise conflict(problem.rules, plan.units)
     _warn_of_overfitting(problem)
 
-    used = np.union1d(fitted, held)
+    used = np.sort(np.concatenate([fitted, held]))
     history = History.of(plan, solution, periods[used], outcomes[:, used])
     return Design(plan, solution, history, {"solver": solver, "time_limit": seconds})
 

@@ -36,6 +36,28 @@ def test_optima(walmart, cap, solver):
     assert design.optimal == (solver == "auto")
 
 
+@pytest.mark.parametrize(
+    ("cap", "optimum"),
+    [
+        (10, 0.010872943),
+        (11, 0.008858764),
+        (12, 0.007931316),
+        (13, 0.006693054),
+        (15, 0.005662074),
+        (18, 0.005260081),
+        (None, 0.005135439),
+    ],
+)
+def test_the_hard_caps_are_proved(walmart, cap, optimum):
+    design = design_for(walmart, cap, time_limit=None)
+    assert design.objective_value == pytest.approx(optimum, abs=1e-9)
+    assert design.optimal
+
+
+def test_the_bound_at_the_root_is_over_half_of_the_optimum(walmart):
+    assert 0.5 < design_for(walmart, None, solver="exchange").lower_bound / 0.005135439 < 1
+
+
 def test_two_stores(walmart):
     design = design_for(walmart, 2)
     result = design.estimate(walmart)

@@ -15,6 +15,7 @@ from scdesign.basics import files
 from scdesign.runner import checks, kernel, notebook
 from scdesign.runner.cli import main
 from scdesign.runner.parameters import changes_by_run
+from scdesign.runner.publish import merge_scorecards
 from scdesign.runner.runs import select
 
 SETUP = "import os, pathlib\nfigures = pathlib.Path(os.environ['SCDESIGN_FIGURES'])\n"
@@ -233,6 +234,52 @@ sys.exit(cli.main(["--only", "clustering"]))
     assert done.returncode == 130
     assert done.stderr.strip() == "Interrupted. Finished results and stored replications are kept."
     assert contents(project) == before
+
+
+MEET = """
+import time
+here = pathlib.Path(os.environ["SCDESIGN_STORE"])
+here.mkdir(parents=True, exist_ok=True)
+(here / model).touch()
+while len(list(here.iterdir())) < 2:  # ends only if two notebooks run at once
+    time.sleep(0.05)
+"""
+
+
+def test_runs_side_by_side_keep_each_others_scores(project):
+    save(
+        project / "notebooks/simulation.ipynb",
+        'model = "linear"',
+        SETUP + MEET,
+        SCORE.format("model"),
+    )
+    save(
+        project / "notebooks/scorecard.ipynb", "", SETUP + "(figures / 'scorecard.csv').read_text()"
+    )
+    words = "--only simulation --only scorecard --workers 2 --timeout 60"
+    assert main(words.split()) == 0
+    scored = (project / "figures/scorecard.csv").read_text()
+    assert sorted(scored.split()) == ["linear", "nonlinear", "null"]
+    seen = notebook.read(project / "notebooks/scorecard.ipynb").cells[2].outputs[0]
+    assert seen.data["text/plain"] == repr(scored)
+
+
+def test_a_failure_calls_off_the_run_beside_it(project, capsys):
+    ending = "assert model != 'nonlinear', 'It broke.'\ntime.sleep(600)"
+    save(project / "notebooks/simulation.ipynb", 'model = "linear"', SETUP + MEET, ending)
+    before = contents(project)
+    assert main(["--only", "simulation", "--workers", "2"]) == 1
+    assert "It broke." in capsys.readouterr().err
+    assert contents(project) == before
+
+
+def test_scorecards_merge_row_by_row():
+    def card(first, second):
+        return f"table,design,parameter,quantity,ours\n1,a,,x,{first}\n2,a,,x,{second}\n".encode()
+
+    assert merge_scorecards(card(1, 2), card(5, 2), card(1, 6)) == card(5, 6)
+    assert merge_scorecards(b"", card(5, ""), card("", 6)) == card(5, 6)
+    assert merge_scorecards(card(1, 2), card(5, 2), card(7, 2)) == card(5, 2)
 
 
 @pytest.fixture

@@ -4,11 +4,12 @@ import itertools
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given, reject, settings
 from hypothesis import strategies as st
 
 import scdesign as sc
-from scdesign.solvers import branching, search, sweep
+from scdesign.plan.conflict import Infeasible
+from scdesign.solvers import branching, search
 from scdesign.solvers.knapsack import knapsack
 from scdesign.solvers.meter import new_meter
 from tests.solvers import brute_force
@@ -106,19 +107,58 @@ def test_constraints(kind, clustered, seed):
     check(awkward_panel(rng, units), random_objective(rng, kind), options)
 
 
-@pytest.mark.parametrize("method", ["sweep", "branch"])
+def force(patch, method):
+    """Skip the hunts, so that the proof must find the optimum itself, and in the way named."""
+    new_tree, new_walk = search.new_tree, search.new_walk
+
+    def eager_tree(*arguments):
+        tree = new_tree(*arguments)
+        tree.tallies[branching.RELAXING] = 1e30  # relaxing then seems dearer than any sweep
+        return tree
+
+    patch.setattr(search._Search, "hunt", lambda *_: None)
+    if "sweep" in method:
+        patch.setattr(search, "new_tree", eager_tree)
+    else:
+        patch.setattr(search, "new_walk", lambda state: new_walk(state)._replace(q=np.empty(0)))
+    if "priced" in method:
+        patch.setattr(search, "GLANCE", 0.0)
+
+
+METHODS = ["sweep", "branch", "priced sweep", "priced branch"]
+
+
+@pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("kind", KINDS)
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(SEEDS)
 def test_each_proof_finds_the_optimum_alone(kind, method, seed):
-    def prove(state, *_):
-        done = sweep.sweep(state) if method == "sweep" else branching.branch(state, False) == np.inf
-        return np.inf if done else 0.0
-
     rng = np.random.default_rng(seed)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(search, "_prove", prove)
+        force(patch, method)
         check(awkward_panel(rng, 6), random_objective(rng, kind), random_options(rng, 6, False))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@settings(max_examples=40)
+@given(SEEDS)
+def test_the_proofs_agree_where_sweeps_go_too_deep_for_brute_force(kind, seed):
+    rng = np.random.default_rng(seed)
+    panel = awkward_panel(rng, 16) if seed % 2 else sc.Panel(rng.normal(size=(16, 20)))
+    objective = random_objective(rng, kind)
+    options = random_options(rng, 16, False) | {"max_treated": int(rng.integers(4, 8))}
+    values = []
+    for method in METHODS:
+        with pytest.MonkeyPatch.context() as patch:
+            force(patch, method)
+            try:
+                design = sc.find_design(panel, objective, fit=len(panel.periods), **options)
+            except Infeasible:
+                reject()
+        brute_force.check_constraints(design, **options)
+        assert design.optimal
+        values.append(design.objective_value)
+    assert values == pytest.approx([min(values)] * len(METHODS), rel=1e-6, abs=1e-10)
 
 
 @pytest.mark.parametrize("clustered", [False, True])

@@ -140,6 +140,15 @@ def test_compare_caps_lists_each_optimum():
     assert table["objective"].tolist() == pytest.approx(best)
 
 
+def test_compare_caps_never_worsens_where_a_search_is_cut_short(monkeypatch):
+    monkeypatch.setattr(driver, "SECOND", 1e3)
+    panel, caps = random_panel(40, 60), range(19, 0, -1)
+    alone = [sc.find_design(panel, max_treated=cap).objective_value for cap in caps]
+    assert alone != sorted(alone)
+    table = sc.compare_caps(panel, caps=caps)
+    assert table["objective"].tolist() == [min(alone[place:]) for place in range(len(caps))]
+
+
 @pytest.mark.parametrize("clustered", [False, True])
 @pytest.mark.parametrize("time_limit", [1e-6, 0.3])
 @pytest.mark.parametrize("objective", OBJECTIVES, ids=str)
