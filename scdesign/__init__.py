@@ -16,7 +16,9 @@ from .plan.constraints import Constraints
 from .plan.objectives import Base, Penalized, UnitLevel, WeaklyTargeted
 from .workflow.backtest import backtest
 from .workflow.compare import best_designs, compare_caps
+from .workflow.controls import find_controls
 from .workflow.design import Design, load_design
+from .workflow.draw import draw_design
 from .workflow.find import find_design
 
 __all__ = [
@@ -34,6 +36,8 @@ __all__ = [
     "bounds",
     "compare_caps",
     "datasets",
+    "draw_design",
+    "find_controls",
     "find_design",
     "load_design",
     "read_panel",

@@ -33,6 +33,15 @@ def listing(labels: Iterable[Any], most: int = 5) -> str:
     return ", ".join(names[:most]) + rest
 
 
+def as_tuple(given: Any) -> tuple[Any, ...]:
+    """No label, one, or several, as a tuple."""
+    if given is None:
+        return ()
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        return (given,)
+    return tuple(given)
+
+
 def locate(index: pd.Index, labels: Iterable[Hashable], argument: str, kind: str) -> np.ndarray:
     """The positions of `labels` in `index`. An unknown one is refused with its nearest matches."""
     positions = [_position(index, label, argument, kind) for label in labels]

@@ -17,7 +17,13 @@ MOST_BARS = 15  # on each side, so that every name stays legible
 ZOOM = 3  # how many times its own range a pair of lines may have around it
 
 
-def paths(ax: Axes | None, sides: pd.DataFrame, stages: Stages, units: np.ndarray | None) -> Axes:
+def paths(
+    ax: Axes | None,
+    sides: pd.DataFrame,
+    stages: Stages,
+    units: np.ndarray | None,
+    other: str = "synthetic control",
+) -> Axes:
     """The synthetic treated and control outcomes, in front of the units' own."""
     ax = prepare(ax)
     x = timeline(ax, sides.index, stages)
@@ -28,7 +34,7 @@ def paths(ax: Axes | None, sides: pd.DataFrame, stages: Stages, units: np.ndarra
         lines[0].set_label("single units")
         _keep_in_focus(ax, both, shown)
     ax.plot(x, both[:, 0], color=TREATED, linewidth=1.8, label="synthetic treated")
-    ax.plot(x, both[:, 1], color=CONTROL, linewidth=1.5, linestyle="--", label="synthetic control")
+    ax.plot(x, both[:, 1], color=CONTROL, linewidth=1.5, linestyle="--", label=other)
     return finish(ax, "outcome")
 
 
@@ -48,6 +54,7 @@ def gaps(
     stages: Stages,
     effects: pd.DataFrame | None = None,
     alpha: float = 0.05,
+    name: str = "treated − control",
 ) -> Axes:
     """The gap between the two sides, with the experiment's intervals."""
     ax = prepare(ax)
@@ -58,21 +65,21 @@ def gaps(
         label = f"{100 * (1 - alpha):g}% interval"
         band = ax.fill_between if len(effects) > 1 else ax.vlines
         band(during, effects["lower"], effects["upper"], color=TREATED, alpha=0.3, label=label)
-    ax.plot(x, gap.to_numpy(), color=INK, linewidth=1.3, label="treated − control")
+    ax.plot(x, gap.to_numpy(), color=INK, linewidth=1.3, label=name)
     return finish(ax, "gap")
 
 
-def placebos(ax: Axes | None, scores: pd.DataFrame, stages: Stages) -> Axes:
-    """The real design's standardised gap among its placebos', outside the fitting periods."""
+def placebos(ax: Axes | None, scores: pd.DataFrame, stages: Stages, rivals: str, unit: str) -> Axes:
+    """The real design's standardised gap among its rivals', outside the fitting periods."""
     ax = prepare(ax)
     scores = scores[~scores.index.isin(stages["fitting"])]
     x = timeline(ax, scores.index, stages)
     lines = ax.plot(x, scores.drop(columns="design").to_numpy(), color=FAINT, linewidth=0.6)
     if lines:
-        lines[0].set_label("placebo designs")
+        lines[0].set_label(rivals)
     ax.axhline(0, color=INK, linewidth=0.6)
     ax.plot(x, scores["design"].to_numpy(), color=TREATED, linewidth=2, label="real design")
-    return finish(ax, "unexpected gap, in blank standard deviations")
+    return finish(ax, f"unexpected gap, in {unit}")
 
 
 def weights(ax: Axes | None, treated: pd.Series, control: pd.Series) -> Axes:
@@ -101,7 +108,9 @@ def power(ax: Axes | None, curve: pd.DataFrame, target: float) -> Axes:
     for k, length in enumerate(curve):
         ax.plot(curve[length], color=colors[k], linestyle=DASHES[k % len(DASHES)], label=length)
     ax.axhline(target, color=FAINT, linewidth=1, zorder=0)
-    ax.set(xlabel="effect in each period", ylabel="power", ylim=(0, 1.02))
+    ax.set(
+        xlabel="effect on an average treated unit, in each period", ylabel="power", ylim=(0, 1.02)
+    )
     ax.xaxis.set_major_formatter(FuncFormatter(thousands))
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.legend(title="periods", frameon=False)

@@ -10,7 +10,7 @@ from scdesign.basics.labels import show
 
 from .text import readable
 
-MOST_ROWS = 30  # about a screen
+MOST_ROWS = 40  # about a screen, and a whole shortlist
 LINE_WIDTH = 88
 Facts = Mapping[str, str]
 Tables = Mapping[str, pd.DataFrame]
@@ -61,7 +61,11 @@ def _text(title: str, facts: Facts, tables: Tables, notes: Sequence[str]) -> str
     for name, fact in facts.items():
         lines.append(f"  {name:<{width}}  {fact}")
     for caption, table in tables.items():
-        lines += ["", caption, textwrap.indent(table.to_string(max_rows=MOST_ROWS), "  ")]
+        lines += [
+            "",
+            textwrap.fill(caption, LINE_WIDTH),
+            textwrap.indent(table.to_string(max_rows=MOST_ROWS), "  "),
+        ]
     for note in notes:
         lines += ["", textwrap.fill(note, LINE_WIDTH)]
     return "\n".join(lines)

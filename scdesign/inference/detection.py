@@ -6,14 +6,10 @@ import numpy as np
 
 from . import futures, permutation, subsets
 from .dependence import dependence
-from .ranking import rejecting_ranks
-from .rehearsal import Rehearsal
+from .ranking import Comparison, rejecting_ranks
 from .testing import Test
 
-# A power near 80% then has a standard error of about one point, or with the cheaper placebo
-# futures of half that.
-PERMUTATION_FUTURES = 1000
-PLACEBO_FUTURES = 4000
+PERMUTATION_FUTURES = 1000  # a power near 80% then has a standard error of about one point
 MOST_SETS = 2000  # of periods, for each future's p-value: it is then good to half a point near 5%
 PowerAt = Callable[[float], float]
 
@@ -46,17 +42,24 @@ def _future_gaps(blank_gaps: np.ndarray, length: int, random: np.random.Generato
     return blank_gaps.mean() + blank_gaps.std() * standardized
 
 
-def placebo_power(rehearsal: Rehearsal, length: int, test: Test) -> PowerAt:
-    """The placebo test's power, as a function of a constant effect."""
-    random = np.random.default_rng(test.seed)
-    comparison = rehearsal.comparison
-    null = rehearsal.null_statistics(length, random)
-    statistics = random.choice(null, (PLACEBO_FUTURES, comparison.rivals + 1))
+def ranking_power(
+    comparison: Comparison, statistics: np.ndarray, shape: np.ndarray, test: Test
+) -> PowerAt:
+    """A ranking's power, from a row of `statistics` for each future in which nothing is done.
+
+    An effect of 1 moves each treated unit by its entry in `shape`.
+    """
     rejecting = rejecting_ranks(comparison.rivals, test.alpha)
+    exposure = comparison.exposure(shape)
 
     def power_at(effect: float) -> float:
-        sizes = test.extremeness(statistics + effect * comparison.exposure / comparison.scales)
+        sizes = test.extremeness(statistics + effect * exposure / comparison.scales)
         ranks = (sizes >= sizes[:, :1]).sum(axis=1)
         return float(np.mean(ranks <= rejecting))
 
     return power_at
+
+
+def either_sign(power_at: PowerAt) -> PowerAt:
+    """The power against an effect that is as likely to go down as up."""
+    return lambda effect: (power_at(effect) + power_at(-effect)) / 2

@@ -8,6 +8,8 @@ from scdesign.solvers import Solution
 
 # A gap below this share of the outcomes that it came from is an error of rounding.
 ROUNDING = 1e-13
+SPECK = 1e-12  # and so is a surprise below this share of the largest outcome
+SMALLEST_SPECK = 1e-100  # stands in where every outcome is zero, and can still be squared
 
 
 def gaps(solution: Solution, outcomes: np.ndarray, raw: np.ndarray) -> np.ndarray:
@@ -27,6 +29,22 @@ def unit_gaps(solution: Solution, outcomes: np.ndarray) -> dict[int, np.ndarray]
     """In a unit-level design, each treated unit's gaps Yⱼₜ − Σᵢ vᵢⱼ Yᵢₜ (the paper's Section 2)."""
     own_controls = sorted(solution.unit_controls.items())
     return {unit: outcomes[unit] - control @ outcomes for unit, control in own_controls}
+
+
+def speck(outcomes: np.ndarray) -> float:
+    """The size below which a surprise in these outcomes means nothing."""
+    return float(SPECK * np.abs(outcomes).max() or SMALLEST_SPECK)
+
+
+def sizes(outcomes: np.ndarray) -> np.ndarray:
+    """Each unit's mean outcome, for effects that are in proportion to it."""
+    means = outcomes.mean(axis=1)
+    if means.min() < 0 or not means.any():
+        raise ValueError(
+            "An effect in proportion to size needs outcomes with a positive mean, such as sales. "
+            "Leave proportional=True out."
+        )
+    return means
 
 
 def percent(amount: Any, level: float) -> Any:

@@ -17,6 +17,11 @@ from .testing import Test
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+NO_TOTAL = (
+    "These figures are for one average treated unit, so do not set them against what the whole "
+    "experiment cost. For the sum over all treated units, use estimator='forecast' and read .total."
+)
+
 
 class Background(NamedTuple):
     """What the summary and the plots need besides the results."""
@@ -27,6 +32,7 @@ class Background(NamedTuple):
     stages: dict[str, pd.Index]
     paths: pd.DataFrame  # the outcomes of both sides and of the population
     outcomes: np.ndarray  # every unit's
+    treated: int  # how many units were
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,21 +42,28 @@ class Estimate(Summarized):
     Attributes
     ----------
     effects
-        For each experiment period the gap between the two sides, `estimate`, and the `lower` and
-        `upper` ends of the paper's conformal interval.
+        For one average treated unit, the `estimate` in each experiment period, and the `lower` and
+        `upper` ends of its interval. With the gap estimator that is the paper's conformal one.
     p_value
         Of the hypothesis that the treatment did nothing.
     totals
-        The `average`, `cumulative` and `percent` effect. With the placebo test they are net of the
-        gap that the history predicts, and their interval excludes zero exactly when `p_value` ≤
-        alpha. The percentage is of the treated side's outcome without the effect.
+        For one average treated unit: the `average` effect in a period, its `cumulative` sum over
+        the experiment, and its `percent` of that unit's outcome without the effect. With the
+        placebo and randomization tests they are net of what the history predicts, and have an
+        interval.
+    total
+        With the forecast, the extra outcome summed over all treated units and all experiment
+        periods, as `estimate`, `lower` and `upper`. This is the figure to set against a cost. Else
+        None.
     gaps, blank_gaps
-        The gap in every period, and in the blank periods alone.
+        The estimator's gap in every period, and in the blank periods alone. With the forecast, a
+        period of the history shows the error of the forecast made just before it.
     unit_effects
-        In a unit-level design, a column of effects for each treated unit. Else None.
+        With the forecast, or in a unit-level design, a column of effects for each treated unit.
+        Else None.
     placebos
-        With the placebo test, each period's gap less what the history predicts, in blank standard
-        deviations: a column for the "design" and one for each placebo. Else None.
+        With the placebo and randomization tests, each period's surprise over its usual size: a
+        column for the "design" and one for each rival. Else None.
     """
 
     effects: pd.DataFrame
@@ -61,6 +74,7 @@ class Estimate(Summarized):
     unit_effects: pd.DataFrame | None
     placebos: pd.DataFrame | None
     _background: Background
+    total: pd.Series | None = None
 
     def summary(self) -> Summary:
         """The test, the overall effects, the effects by period, and what to beware of."""
@@ -73,18 +87,39 @@ class Estimate(Summarized):
             "blank periods": span(self.blank_gaps.index),
             "experiment periods": span(self.effects.index),
         }
-        overall = "Overall effect"
-        if self.placebos is not None:
-            predicted = self.effects["estimate"].mean() - self.totals["estimate"]["average"]
-            overall += f", net of the gap of {readable(predicted)} that the history predicts"
-            overall += f", with {level} intervals"
-        tables = {
-            overall: self.totals.dropna(axis="columns", how="all"),
-            f"Effect by period, with {level} conformal intervals": self.effects,
+        tables = {}
+        periods = len(self.effects)
+        if self.total is not None:
+            caption = (
+                f"Total extra outcome, summed over all {self._background.treated} treated unit(s) "
+                f"and {periods} period(s), with a {level} interval"
+            )
+            tables[caption] = self.total.to_frame().T
+        names = {
+            "average": "average, in one period",
+            "cumulative": f"cumulative, over {periods} period(s)",
+            "percent": "percent of its untreated outcome",
         }
+        totals = self.totals.dropna(axis="columns", how="all").rename(index=names)
+        tables[self._totals_caption(level)] = totals
+        caption = f"Effect on one average treated unit, by period, with {level} intervals"
+        tables[caption] = self.effects
         if self.unit_effects is not None:
-            tables["Average effect by treated unit"] = self.unit_effects.mean().to_frame("estimate")
-        return summarize("Estimate", facts, tables, self._background.notes)
+            caption = "Effect on each treated unit, in an average period"
+            tables[caption] = self.unit_effects.mean().to_frame("estimate")
+        notes = self._background.notes
+        if self.total is None and self._background.treated > 1:
+            notes = [*notes, NO_TOTAL]
+        return summarize("Estimate", facts, tables, notes)
+
+    def _totals_caption(self, level: str) -> str:
+        caption = "Effect on one average treated unit"
+        if self.placebos is None:
+            return caption
+        if self.total is None:
+            predicted = self.effects["estimate"].mean() - self.totals["estimate"]["average"]
+            caption += f", net of the gap of {readable(predicted)} that the history predicts"
+        return f"{caption}, with {level} intervals"
 
     def plot(self, ax: Axes | None = None, *, kind: str = "gaps") -> Axes:
         """Draw the "gaps" with their intervals, both sides' "paths", or the "placebos"."""
@@ -92,10 +127,16 @@ class Estimate(Summarized):
 
         choice(kind, "kind", ("gaps", "paths", "placebos"))
         background = self._background
+        test = background.test
+        forecast = test.estimator == "forecast"
         if kind == "paths":
-            return plots.paths(ax, background.paths, background.stages, background.outcomes)
+            other = "its forecast without treatment" if forecast else "synthetic control"
+            return plots.paths(ax, background.paths, background.stages, background.outcomes, other)
         if kind == "gaps":
-            return plots.gaps(ax, self.gaps, background.stages, self.effects, background.test.alpha)
+            label = "treated − forecast" if forecast else "treated − control"
+            return plots.gaps(ax, self.gaps, background.stages, self.effects, test.alpha, label)
         if self.placebos is None:
             raise ValueError("There are no placebos to draw. Estimate with test='placebo'.")
-        return plots.placebos(ax, self.placebos, background.stages)
+        rivals = "other candidates" if test.name == "randomization" else "placebo designs"
+        unit = "usual forecast errors" if forecast else "blank standard deviations"
+        return plots.placebos(ax, self.placebos, background.stages, rivals, unit)

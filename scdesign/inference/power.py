@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,11 +17,12 @@ from scdesign.plan.history import History, columns
 from scdesign.plan.plan import Plan
 from scdesign.solvers import Solution
 
-from . import dependence, permutation, placebo
-from .detection import PowerAt, permutation_power, placebo_power
-from .effects import percent, root_mean_square
-from .rehearsal import Rehearsal
-from .testing import LEAST_BLANKS, Test
+from . import contest, dependence, permutation
+from .detection import PowerAt, either_sign, permutation_power, ranking_power
+from .effects import percent, root_mean_square, sizes
+from .forecast import least_history
+from .rehearsal import ForecastRehearsal, GapRehearsal
+from .testing import LEAST_BLANKS, Stages, Test
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,6 +36,16 @@ CURVE_REACH = 1.5  # in detectable effects: far enough to see each curve level o
 FALLBACK_STEPS = 4  # usual gaps that stand in for the detectable effect where there is none
 
 
+class Question(NamedTuple):
+    """What the user wants to know. `Design.power` explains the settings."""
+
+    lengths: Any
+    effects: Any
+    target: float
+    proportional: bool
+    both_signs: bool
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Power(Summarized):
     """The result of `Design.power`.
@@ -42,9 +53,10 @@ class Power(Summarized):
     Attributes
     ----------
     detectable
-        By length of experiment, the smallest constant `effect` that reaches the target power, the
-        same in `percent` of the treated side's mean blank outcome, and the `false alarms` to expect
-        with no effect. The effect is infinite where the test cannot reject.
+        By length of experiment, the smallest `effect` that reaches the target power, for one
+        average treated unit in one period. Then the same in `percent` of that unit's mean blank
+        outcome, and the `false alarms` to expect with no effect. The effect is infinite where the
+        test cannot reject.
     curve
         The power, with a row for each effect and a column for each length.
     """
@@ -53,14 +65,21 @@ class Power(Summarized):
     curve: pd.DataFrame
     _test: Test
     _target: float
+    _kind: str = "the same in every treated unit"
 
     def summary(self) -> Summary:
         """The smallest detectable effects."""
+        test = self._test
         facts = {
-            "test": f"{self._test.alternative} {self._test.name}, at {100 * self._test.alpha:g}%",
+            "test": f"{test.alternative} {test.name}, on the {test.estimator}, at "
+            f"{100 * test.alpha:g}%",
             "target power": f"{100 * self._target:g}%",
+            "effect": self._kind,
         }
-        caption = "Smallest detectable effect, by number of experiment periods"
+        caption = (
+            "Smallest detectable effect on one average treated unit in one period, and in percent "
+            "of its outcome, by number of experiment periods"
+        )
         return summarize("Power", facts, {caption: self.detectable})
 
     def plot(self, ax: Axes | None = None) -> Axes:
@@ -75,53 +94,85 @@ def assess_power(
     solution: Solution,
     history: History,
     panel: Panel | None,
-    lengths: Any,
-    effects: Any,
-    target: float,
+    question: Question,
     test: Test,
 ) -> Power:
     """The work of `Design.power`."""
-    number(target, "target", zero=False, below=1)
-    blank = history.sides_by_period().loc[plan.blank]
-    blank_gaps = (blank["treated"] - blank["control"]).to_numpy()
-    if len(blank_gaps) < LEAST_BLANKS:
+    target = number(question.target, "target", zero=False, below=1)
+    if test.estimator == "gap" and len(plan.blank) < LEAST_BLANKS:
         raise ValueError(
-            f"Power is judged from the blank gaps, and there are {len(blank_gaps)}. Design with at "
+            f"Power is judged from the blank gaps, and there are {len(plan.blank)}. Design with at "
             f"least {LEAST_BLANKS} blank periods, and better 20."
         )
-    lengths = _read_lengths(lengths, len(blank_gaps))
+    recent = history.sides_by_period().loc[plan.blank if len(plan.blank) else plan.fit]
+    gaps = (recent["treated"] - recent["control"]).to_numpy()
+    lengths = _read_lengths(question.lengths, plan, test)
 
-    if test.name == "placebo":
-        curves = _placebo_curves(plan, solution, history, panel, lengths, test)
+    if test.name == "permutation":  # it sees only the average unit, whatever the effect's shape
+        curves = _permutation_curves(gaps, lengths, test)
     else:
-        curves = _permutation_curves(blank_gaps, lengths, test)
+        outcomes = _past_outcomes(plan, history, panel)
+        shape = _shape(solution, outcomes[:, history.periods.isin(recent.index)], question)
+        curves = _ranking_curves(plan, solution, outcomes, history, lengths, shape, test)
+    if question.both_signs:
+        curves = [either_sign(power_at) for power_at in curves]
 
-    step = test.direction * (root_mean_square(blank_gaps) or SMALLEST_STEP)
+    step = test.direction * (root_mean_square(gaps) or SMALLEST_STEP)
+    if test.estimator == "forecast":  # its errors are not the gaps, which may be far larger
+        step = test.direction * (root_mean_square(np.diff(history.paths[0])) or SMALLEST_STEP)
     smallest = np.array([_smallest_effect(power_at, step, target) for power_at in curves])
     detectable = {
         "effect": smallest,
-        "percent": percent(smallest, blank["treated"].mean()),
+        "percent": percent(smallest, recent["treated"].mean()),
         "false alarms": [power_at(0.0) for power_at in curves],
     }
-    effects = _default_effects(smallest, step) if effects is None else _read_effects(effects)
+    if question.effects is None:
+        effects = _default_effects(smallest, step)
+    else:
+        effects = _read_effects(question.effects)
     powers = [[power_at(effect) for power_at in curves] for effect in effects]
     curve = pd.DataFrame(powers, effects, lengths)
-    return Power(pd.DataFrame(detectable, lengths), curve, test, target)
+    return Power(pd.DataFrame(detectable, lengths), curve, test, target, _kind(question))
 
 
-def _placebo_curves(
+def _shape(solution: Solution, recent: np.ndarray, question: Question) -> np.ndarray:
+    """Each treated unit's effect, where the average treated unit's is 1."""
+    treated = solution.treated > 0
+    if not question.proportional:
+        return np.ones(treated.sum())
+    own = sizes(recent[treated])
+    return own / (solution.treated[treated] @ own)
+
+
+def _kind(question: Question) -> str:
+    kind = "the same in every treated unit"
+    if question.proportional:
+        kind = "in proportion to each treated unit's size"
+    return f"{kind}, and as likely down as up" if question.both_signs else kind
+
+
+def _ranking_curves(
     plan: Plan,
     solution: Solution,
+    outcomes: np.ndarray,
     history: History,
-    panel: Panel | None,
     lengths: pd.Index,
+    shape: np.ndarray,
     test: Test,
 ) -> list[PowerAt]:
-    outcomes = _past_outcomes(plan, history, panel)
-    rehearsal = Rehearsal(plan, solution, outcomes, fitted=history.periods.isin(plan.fit))
-    for doubt in placebo.doubts(rehearsal.comparison.rivals, test.alpha):
+    fitted = history.periods.isin(plan.fit)
+    now = Stages(np.flatnonzero(fitted), np.flatnonzero(~fitted), np.empty(0, dtype=int))
+    kind = ForecastRehearsal if test.estimator == "forecast" else GapRehearsal
+    rehearsal = kind(plan, solution, outcomes, now, test)
+    curves = []
+    rivals = []
+    for length in lengths:
+        comparison, statistics = rehearsal.futures(length, np.random.default_rng(test.seed))
+        curves.append(ranking_power(comparison, statistics, shape, test))
+        rivals.append(comparison.rivals)
+    for doubt in contest.doubts(min(rivals), test):
         warn(doubt)
-    return [placebo_power(rehearsal, length, test) for length in lengths]
+    return curves
 
 
 def _permutation_curves(blank_gaps: np.ndarray, lengths: pd.Index, test: Test) -> list[PowerAt]:
@@ -139,7 +190,7 @@ def _past_outcomes(plan: Plan, history: History, panel: Panel | None) -> np.ndar
         return columns(history.match(plan, panel, needs_fit=True), history.periods)
     if history.outcomes is None:
         raise ValueError(
-            "A saved design holds no unit's outcomes, which the placebos need. Pass panel=."
+            "A saved design holds no unit's outcomes, which this test needs. Pass panel=."
         )
     return history.outcomes
 
@@ -162,9 +213,18 @@ def _smallest_effect(power_at: PowerAt, step: float, target: float) -> float:
     return found
 
 
-def _read_lengths(lengths: Any, blanks: int) -> pd.Index:
+def _default_lengths(plan: Plan, test: Test) -> list[int]:
+    """Those that the history can speak of, and the one that a drawn design was made for."""
+    planned = [plan.draw.length] if plan.draw else []
+    if test.estimator == "gap":
+        return [*planned, *(n for n in DEFAULT_LENGTHS if n <= len(plan.blank))]
+    periods = len(plan.fit) + len(plan.blank)
+    return [*planned, *(n for n in DEFAULT_LENGTHS if n == 1 or least_history(2 * n) <= periods)]
+
+
+def _read_lengths(lengths: Any, plan: Plan, test: Test) -> pd.Index:
     if lengths is None:
-        lengths = [length for length in DEFAULT_LENGTHS if length <= blanks]
+        lengths = _default_lengths(plan, test)
     distinct = {count(length, "lengths") for length in _as_list(lengths)}
     if not distinct:
         raise ValueError("lengths is empty. Give at least one number of experiment periods.")

@@ -1,4 +1,8 @@
-"""What the placebo test is likely to see with no effect, judged by replaying the history."""
+"""What a ranking test is likely to see with no effect, judged by replaying the history.
+
+The blank gaps alone understate the surprises ahead: they hold no season or shock that they have not
+met. A replay from an earlier date has a future that is already known.
+"""
 
 from dataclasses import replace
 
@@ -7,40 +11,52 @@ import numpy as np
 from scdesign.plan.plan import Plan
 from scdesign.solvers import Solution
 
-from . import futures, placebo
-from .testing import Stages
+from . import contest, futures
+from .expectation import recent_level
+from .field import Field
+from .forecast import LEAST_HISTORY, Forecast, require_history
+from .ranking import Comparison
+from .testing import Stages, Test
 
-REPLAYS = 5  # each solves some fifty placebos, so more would be slow
+# A power near 80% then has a standard error of about half a point.
+FUTURES = 4000
+GAP_REPLAYS = 5  # each solves some fifty placebos, so more would be slow
+FORECAST_REPLAYS = 12  # enough dates to meet every season
+LEAST_KNOWN = 2 / 3  # of the history: a forecast that knew less would err more than the real one
 # A replay's future is a quarter of the fitting periods. It steps back by one to two such futures,
 # which leaves at least half of them to fit on.
 PERIODS_PER_FUTURE = 4
 MODEL_DRAWS = 20_000  # enough to know the model's spread to a percent
 
 
-class Rehearsal:
-    """The placebo test as it stands now, and as it would have stood at a few earlier dates.
-
-    The blank gaps alone understate the surprises ahead: they hold no season or shock that they have
-    not met. A replay from an earlier date has a future that is already known.
-    """
+class GapRehearsal:
+    """A test on the gaps as it stands now, and as it would have stood at a few earlier dates."""
 
     def __init__(
-        self, plan: Plan, solution: Solution, outcomes: np.ndarray, fitted: np.ndarray
+        self, plan: Plan, solution: Solution, outcomes: np.ndarray, now: Stages, test: Test
     ) -> None:
-        now = Stages(np.flatnonzero(fitted), np.flatnonzero(~fitted), np.empty(0, dtype=int))
+        def compare(plan: Plan, stages: Stages) -> Comparison:
+            estimator = contest.expectation(plan, solution, outcomes, outcomes, stages, test)
+            field = contest.field(plan, solution, outcomes[:, stages.fit], estimator, test)
+            return field.compare(estimator)
+
         self.blank = now.blank
-        self.comparison = placebo.compare(plan, solution, outcomes, outcomes, now)
+        self.comparison = compare(plan, now)
         self.reach = len(now.fit) // PERIODS_PER_FUTURE
         unweighted = replace(plan, predictor_weights=None)  # those name other periods
         replays = [np.empty((0, self.reach))]
-        for then in _earlier_stages(now, self.reach):
-            comparison = placebo.compare(unweighted, solution, outcomes, outcomes, then)
-            # The real design's weights have seen that future, so only the placebos count.
-            replays.append(comparison.scores[1:, then.experiment])
+        # Weights that have seen a replay's future do not count, and only placebos are made anew.
+        if test.name == "placebo":
+            for then in _earlier_stages(now, self.reach):
+                replays.append(compare(unweighted, then).scores[1:, then.experiment])
         self.replays = np.vstack(replays)
 
-    def null_statistics(self, length: int, random: np.random.Generator) -> np.ndarray:
-        """A sample of one design's statistic after `length` periods."""
+    def futures(self, length: int, random: np.random.Generator) -> tuple[Comparison, np.ndarray]:
+        """The designs, and a row of their statistics for each likely future of `length` periods."""
+        null = self._null_statistics(length, random)
+        return self.comparison, random.choice(null, (FUTURES, self.comparison.rivals + 1))
+
+    def _null_statistics(self, length: int, random: np.random.Generator) -> np.ndarray:
         if not self.replays.size:
             return self._modelled(length, random)
         seen = self.replays[:, :length].mean(axis=1)
@@ -53,13 +69,45 @@ class Rehearsal:
     def _modelled(self, length: int, random: np.random.Generator) -> np.ndarray:
         examples = self.comparison.scores[:, self.blank]
         past, future = futures.simulate(examples, length, MODEL_DRAWS, random)
-        surprise = future.mean(axis=1) - placebo.recent_level(past)
+        surprise = future.mean(axis=1) - recent_level(past)
         return surprise / past.std(axis=1, ddof=1)
 
 
 def _earlier_stages(now: Stages, reach: int) -> list[Stages]:
     """The stages of each replay: a shorter fit, as many blank periods, and `reach` more."""
-    shifts = np.unique(np.linspace(reach, 2 * reach, REPLAYS).astype(int))
+    shifts = np.unique(np.linspace(reach, 2 * reach, GAP_REPLAYS).astype(int))
     return [
         Stages.in_a_row(len(now.fit) - shift, len(now.blank), reach) for shift in shifts[shifts > 0]
     ]
+
+
+class ForecastRehearsal:
+    """A test on the forecast as it stands now, and as it would have at earlier dates."""
+
+    def __init__(
+        self, plan: Plan, solution: Solution, outcomes: np.ndarray, now: Stages, test: Test
+    ) -> None:
+        self.plan = plan
+        self.solution = solution
+        self.outcomes = outcomes
+        self.now = now
+        self.test = test
+
+    def futures(self, length: int, random: np.random.Generator) -> tuple[Comparison, np.ndarray]:
+        """The designs, and a row of their statistics for each likely future of `length` periods."""
+        periods = self.outcomes.shape[1]
+        require_history(periods, length)
+        forecast = Forecast(self.outcomes, self.now.history, length)
+        fitting = self.outcomes[:, self.now.fit]
+        field = contest.field(self.plan, self.solution, fitting, forecast, self.test)
+        last = periods - length
+        first = min(last, max(int(LEAST_KNOWN * periods), LEAST_HISTORY))
+        dates = np.unique(np.linspace(first, last, FORECAST_REPLAYS).astype(int))
+        replays = np.array([self._replay(field, date, length) for date in dates])
+        # A future is as rough as one of the dates, and any design may meet any of its surprises.
+        statistics = random.permuted(random.choice(replays, FUTURES), axis=1)
+        return field.compare(forecast), statistics * random.choice([-1, 1], statistics.shape)
+
+    def _replay(self, field: Field, date: int, length: int) -> np.ndarray:
+        forecast = Forecast(self.outcomes, np.arange(date), length)
+        return field.compare(forecast).scores[:, date : date + length].mean(axis=1)

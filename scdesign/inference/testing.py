@@ -7,7 +7,8 @@ import numpy as np
 
 from scdesign.basics.checks import choice, count, number
 
-TESTS = ("permutation", "placebo")
+TESTS = ("permutation", "placebo", "randomization")
+ESTIMATORS = ("gap", "forecast")
 ALTERNATIVES = ("two-sided", "greater", "less")
 LEAST_BLANKS = 3  # fewer gaps say next to nothing about their own spread
 
@@ -22,9 +23,16 @@ class Test:
     norm: float = 1
     draws: int = 100_000
     seed: int = 0
+    estimator: str = "gap"
 
     def __post_init__(self) -> None:
         choice(self.name, "test", TESTS)
+        choice(self.estimator, "estimator", ESTIMATORS)
+        if self.name == "permutation" and self.estimator == "forecast":
+            raise ValueError(
+                "The forecast has seen the blank periods, so the permutation test cannot compare "
+                "the experiment with them. Leave out test, or estimator."
+            )
         choice(self.alternative, "alternative", ALTERNATIVES)
         number(self.alpha, "alpha", zero=False, below=1)
         number(self.norm, "norm", zero=False)
@@ -43,12 +51,34 @@ class Test:
         return self.direction * statistics
 
 
+def settle(test: str | None, estimator: str | None, drawn: bool) -> tuple[str, str]:
+    """The test and the estimator for a design, where the user may have named neither."""
+    if test == "randomization" and not drawn:
+        raise ValueError(
+            "The randomization test needs a design that was drawn by lot, and this one was not. "
+            "Use test='placebo', or make the next design with draw_design."
+        )
+    if test is None and drawn:
+        test = "randomization"
+    elif test is None:
+        test = "placebo" if estimator == "forecast" else "permutation"
+    if estimator is None:
+        estimator = "forecast" if drawn and test != "permutation" else "gap"
+    return test, estimator
+
+
 class Stages(NamedTuple):
     """The positions of the fitting, the blank and the experiment periods."""
 
     fit: np.ndarray
     blank: np.ndarray
     experiment: np.ndarray
+
+    @property
+    def history(self) -> np.ndarray:
+        """The fitting and blank periods, in time order, but for any that the panel lacks."""
+        both = np.sort(np.concatenate([self.fit, self.blank]))
+        return both[both >= 0]
 
     @classmethod
     def in_a_row(cls, fit: int, blank: int, length: int) -> "Stages":

@@ -1,6 +1,6 @@
 """What a design may not do, by the labels of its units and as the solvers' rules."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from scdesign.basics.checks import number
-from scdesign.basics.labels import listing, locate
+from scdesign.basics.labels import as_tuple, locate
 from scdesign.panel.values import non_negative
 from scdesign.solvers import Rules
+
+from .neighbors import Adjacency, read_neighbors
 
 DEFAULT_FLOOR = 0.01  # the smallest weight that shows in a table of two decimals
 ROLES = ("must_treat", "never_treat", "never_control")
@@ -29,6 +31,7 @@ class Constraints:
         Units whose role is settled.
     neighbors
         Pairs of units that may spill over: when one is treated, the other is no control.
+        Or an adjacency DataFrame of zeros and ones, which may cover more units than the panel.
     min_weight
         The least weight of a treated unit. It is 0.01 by default if `min_treated` or `must_treat`
         forces units in, since a vanishing weight would meet those in name only, and else zero.
@@ -43,8 +46,8 @@ class Constraints:
     min_weight: float | None = None
 
     def __post_init__(self) -> None:
-        tidy: dict[str, Any] = {name: _labels(getattr(self, name)) for name in ROLES}
-        tidy["neighbors"] = _pairs(self.neighbors)
+        tidy: dict[str, Any] = {name: as_tuple(getattr(self, name)) for name in ROLES}
+        tidy["neighbors"] = read_neighbors(self.neighbors)
         tidy["costs"] = _copy_of_costs(self.costs)
         for name in ("budget", "min_weight"):
             if getattr(self, name) is not None:
@@ -53,26 +56,6 @@ class Constraints:
             raise ValueError("budget needs costs. Give costs= with a cost for each unit.")
         for name, value in tidy.items():
             object.__setattr__(self, name, value)
-
-
-def _labels(given: Any) -> tuple[Any, ...]:
-    """No label, one, or several, as a tuple."""
-    if given is None:
-        return ()
-    if isinstance(given, str) or not isinstance(given, Iterable):
-        return (given,)
-    return tuple(given)
-
-
-def _pairs(neighbors: Any) -> tuple[tuple[Any, ...], ...]:
-    pairs = tuple(_labels(pair) for pair in _labels(neighbors))
-    for pair in pairs:
-        if len(pair) != 2 or pair[0] == pair[1]:
-            raise ValueError(
-                f"neighbors holds ({listing(pair)}), which is no pair of two units. "
-                "Give a list of pairs, such as [('Dallas', 'Irving')]."
-            )
-    return pairs
 
 
 def _copy_of_costs(costs: Any) -> Any:
@@ -85,6 +68,17 @@ def _copy_of_costs(costs: Any) -> Any:
 
 
 NO_CONSTRAINTS = Constraints()
+
+
+def read_constraints(given: Any, units: pd.Index) -> Constraints:
+    """The constraints for a panel of these units. An adjacency table becomes their pairs."""
+    if given is None:
+        return NO_CONSTRAINTS
+    if not isinstance(given, Constraints):
+        raise ValueError(f"constraints is {given!r}. Give Constraints(...) or None.")
+    if isinstance(given.neighbors, Adjacency):
+        return replace(given, neighbors=given.neighbors.among(units))
+    return given
 
 
 def constrain(rules: Rules, constraints: Constraints, units: pd.Index) -> Rules:

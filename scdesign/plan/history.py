@@ -46,7 +46,9 @@ class History:
             return self.saved_fingerprints
         return _fingerprints(plan, pd.DataFrame(self.outcomes, columns=self.periods))
 
-    def match(self, plan: Plan, panel: Panel, needs_fit: bool) -> pd.DataFrame:
+    def match(
+        self, plan: Plan, panel: Panel, needs_fit: bool, other_outcome: bool = False
+    ) -> pd.DataFrame:
         """A later panel's outcomes in the design's order of units. Revisions get a warning."""
         require_panel(panel)
         outcomes = panel.outcomes
@@ -58,7 +60,8 @@ class History:
         _require_labels(needed, outcomes.columns, "period")
         self._require_order(outcomes.columns)
         outcomes = outcomes.iloc[outcomes.index.get_indexer(plan.units)]
-        self._warn_of_revisions(plan, outcomes)
+        if not other_outcome:
+            self._warn_of_revisions(plan, outcomes)
         return outcomes
 
     def _require_order(self, periods: pd.Index) -> None:
@@ -80,7 +83,8 @@ class History:
             warn(
                 f"The history of unit {listing(plan.units[revised])} has been revised since the "
                 "design was made. The weights stay as they were, and the new values are used. "
-                "Check that the revision is intended."
+                "Check that the revision is intended. If this is a second outcome, estimate with "
+                "other_outcome=True."
             )
 
 

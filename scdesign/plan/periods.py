@@ -33,8 +33,8 @@ def split(periods: pd.Index, fit: Any, blank: Any) -> tuple[np.ndarray, np.ndarr
     return fitted, held
 
 
-def experiment_periods(periods: pd.Index, last: Any, start: Any) -> pd.Index:
-    """The periods from `start`, or from just after the design's `last` period, to the end."""
+def experiment_periods(periods: pd.Index, last: Any, start: Any, end: Any) -> pd.Index:
+    """The periods from `start` to `end`: by default, all that follow the design's `last` one."""
     first = locate(periods, [last], "The design", "period")[0] + 1
     if start is not None:
         earliest = first
@@ -50,7 +50,15 @@ def experiment_periods(periods: pd.Index, last: Any, start: Any) -> pd.Index:
             "design's last fitting or blank period. Pass a panel with later periods, or design "
             "with a smaller fit or blank."
         )
-    return periods[first:]
+    if end is None:
+        return periods[first:]
+    final = locate(periods, [end], "end", "period")[0]
+    if final < first:
+        raise ValueError(
+            f"end is {quote(end)}, but the experiment begins at {quote(periods[first])}. Give the "
+            "last period of the experiment."
+        )
+    return periods[first : final + 1]
 
 
 def _from_blank(periods: pd.Index, blank: Any) -> tuple[np.ndarray, np.ndarray]:

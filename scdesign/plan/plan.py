@@ -13,7 +13,8 @@ from scdesign.solvers import Problem, Rules, centre, standardize
 
 from .conflict import Infeasible
 from .constraints import Constraints, constrain
-from .objectives import Objective, terms_of
+from .draw import Draw
+from .objectives import Objective, WeaklyTargeted, terms_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,11 +32,18 @@ class Plan:
     constraints: Constraints
     scale: bool
     predictor_weights: np.ndarray | None
+    draw: Draw | None = None
 
     @property
     def units(self) -> pd.Index:
         """The labels of the units, in the order of every array."""
         return self.weights.index
+
+    @property
+    def aims_at_chosen_units(self) -> bool:
+        """Whether the treated units were settled beforehand, and the controls aim at them."""
+        settled = len(self.constraints.must_treat) == self.max_treated
+        return settled and isinstance(self.objective, WeaklyTargeted)
 
     def problem(self, fitting: np.ndarray) -> Problem:
         """The problem that these fitting-period outcomes pose (the paper's Section 2).

@@ -1,6 +1,6 @@
 """What a saved design holds, under which keys. The manual's page on saved designs lists them."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,12 +9,14 @@ import pandas as pd
 from scdesign.solvers import Solution
 
 from .constraints import Constraints
+from .draw import Draw
 from .history import SIDES, History
 from .objectives import OBJECTIVES
 from .plan import Plan
 
 FORMAT = "scdesign design"
-VERSION = 1
+VERSION = 2
+UNDRAWN_VERSION = 1  # a design that needs nothing newer stays readable by every release
 # The constraints that the file's settings hold. They are listed here, and not taken from
 # `Constraints`, since old files must open after that class has grown.
 LIMITS = ("must_treat", "never_treat", "never_control", "neighbors", "budget", "min_weight")
@@ -34,21 +36,41 @@ def encode(record: Record) -> Content:
     """A design as lists and dicts."""
     plan, solution, history, search = record
     units = plan.units
+    content = {
+        "format": FORMAT,
+        "format_version": VERSION if plan.draw else UNDRAWN_VERSION,
+        **_encode_solution(solution, units),
+        "settings": _encode_settings(plan, search),
+        "names": {"unit": units.name, "period": history.periods.name},
+        "covariates": list(plan.covariates.columns),
+        "units": _encode_units(plan, history),
+        "periods": _encode_periods(plan, history),
+    }
+    return content | _encode_draw(plan.draw, units) if plan.draw else content
+
+
+def _encode_solution(solution: Solution, units: pd.Index) -> Content:
     own_controls = [[units[j], _pairs(own, units)] for j, own in solution.unit_controls.items()]
     return {
-        "format": FORMAT,
-        "format_version": VERSION,
         "treated": _pairs(solution.treated, units),
         "control": _pairs(solution.control, units),
         "unit_controls": own_controls,
         "objective_value": solution.value,
         "lower_bound": solution.bound,
         "optimal": solution.optimal,
-        "settings": _encode_settings(plan, search),
-        "names": {"unit": units.name, "period": history.periods.name},
-        "covariates": list(plan.covariates.columns),
-        "units": _encode_units(plan, history),
-        "periods": _encode_periods(plan, history),
+    }
+
+
+def _encode_draw(draw: Draw, units: pd.Index) -> Content:
+    designs = [*draw.candidates, draw.optimum]
+    rows = [
+        {**_encode_solution(design, units), "distance": distance, "forecast_error": error}
+        for design, distance, error in zip(designs, draw.distances, draw.errors, strict=True)
+    ]
+    return {
+        "draw": {"length": draw.length, "seed": draw.seed, "drawn": draw.drawn},
+        "shortlist": rows[:-1],
+        "optimum": rows[-1],
     }
 
 
@@ -97,7 +119,23 @@ def decode(content: Content) -> Record:
     history = _decode_history(content)
     plan = _decode_plan(content, history.periods)
     solution = _decode_solution(content, plan.units)
+    if content["format_version"] > UNDRAWN_VERSION:
+        plan = replace(plan, draw=_decode_draw(content, plan.units))
     return Record(plan, solution, history, content["settings"]["search"])
+
+
+def _decode_draw(content: Content, units: pd.Index) -> Draw:
+    rows = [*content["shortlist"], content["optimum"]]
+    *candidates, optimum = (_decode_solution(row, units) for row in rows)
+    return Draw(
+        length=content["draw"]["length"],
+        seed=content["draw"]["seed"],
+        drawn=content["draw"]["drawn"],
+        candidates=candidates,
+        optimum=optimum,
+        distances=np.array([row["distance"] for row in rows]),
+        errors=np.array([row["forecast_error"] for row in rows]),
+    )
 
 
 def _decode_history(content: Content) -> History:

@@ -47,6 +47,17 @@ def solve(
         task = functools.partial(_search, problem, start, meter, time_limit, solver == "auto")
         tiny = len(start) <= TINY and len(problem.rules.shares) == 1
         found = task() if tiny or time_limit == np.inf else supervise(task, meter, deadline)
+    return _finish(problem, found)
+
+
+def solve_briefly(problem: Problem, seconds: float) -> Solution:
+    """The best design that so much work finds, whatever the clock says. One must exist."""
+    start = admissible_set(problem.rules)
+    assert start is not None
+    return _finish(problem, _search(problem, start, new_meter(), seconds, prove=True))
+
+
+def _finish(problem: Problem, found: Solution) -> Solution:
     if problem.terms.symmetric:
         found = orient(found, problem.rules)
     value = objective_value(problem, found)

@@ -35,7 +35,8 @@ def rivals(problem: Problem, treated: np.ndarray, wanted: int) -> Iterator[Solut
     pool = treated | problem.rules.donors(treated)
     sets = _candidates(np.flatnonzero(pool), size)
     sets = sets[~treated[sets].all(axis=1)]
-    sets = sets[np.argsort(_misfit(gram, sets), kind="stable")]
+    _, misfits = rough_fits(gram, sets)
+    sets = sets[np.argsort(misfits, kind="stable")]
     floor = min(FLOOR, 0.5 / size)  # the floors never take over half the weight
     rules = replace(Rules.plain(len(gram), size), can_control=pool, least=size, floor=floor)
     most_uses = max(LEAST_USES, wanted * size // pool.sum())
@@ -72,11 +73,12 @@ def _candidates(pool: np.ndarray, size: int) -> np.ndarray:
     return np.unique(np.sort(pool[picks]), axis=0)
 
 
-def _misfit(gram: np.ndarray, sets: np.ndarray) -> np.ndarray:
-    """Roughly each set's treated term: the value at its best affine weights, made positive."""
+def rough_fits(gram: np.ndarray, sets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each set's best affine weights, made positive, and its treated term at those weights."""
     scale = gram.trace() / len(gram) or 1.0
     size = sets.shape[1]
     batch = 1 + BATCH_CELLS // size**2
+    shares = np.empty(sets.shape)
     values = np.empty(len(sets))
     for first in range(0, len(sets), batch):
         part = sets[first : first + batch]
@@ -85,5 +87,6 @@ def _misfit(gram: np.ndarray, sets: np.ndarray) -> np.ndarray:
         weights /= weights.sum(axis=1, keepdims=True)
         weights = np.maximum(weights, FLOOR / size)
         weights /= weights.sum(axis=1, keepdims=True)
+        shares[first : first + batch] = weights
         values[first : first + batch] = np.einsum("si,sij,sj->s", weights, blocks, weights)
-    return values.round(TIE_DIGITS)
+    return shares, values.round(TIE_DIGITS)

@@ -1,30 +1,26 @@
 """Trying the tests on a history in which nothing was done."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from scdesign.basics.checks import count, number, warn
+from scdesign.basics.checks import choice, count, number, warn
+from scdesign.basics.labels import as_tuple
 from scdesign.basics.switches import quiet
-from scdesign.inference import conformal, effects, permutation, placebo
-from scdesign.inference.ranking import Comparison
-from scdesign.inference.testing import LEAST_BLANKS, TESTS, Stages, Test
+from scdesign.inference.forecast import require_history
+from scdesign.inference.testing import LEAST_BLANKS, Stages
 from scdesign.panel.panel import Panel, require_panel
 from scdesign.plan.conflict import Infeasible
 from scdesign.plan.objectives import Objective
 
-from .design import record_of
 from .find import BASE
+from .methods import BY_LOT, MEASURES, METHODS, Trial
 from .trials import design_within, random_part, sample_size
 
-MEASURES = ["false alarms", "coverage", "power"]
-PLANTED_GAPS = 2  # the planted effect, in usual blank gaps: neither sure to show nor hopeless
-# Hundreds of trials cannot each afford a long search or an exact count of millions of sets.
-TRIAL_SECONDS = 5
-MOST_SUMS = 2**15
-DRAWS = 1999  # with the experiment's own set that makes 2,000, so 5% is a whole number of them
+TRIAL_SECONDS = 5  # hundreds of trials cannot each afford a long search
 QUIET_SECONDS = 2  # a quicker backtest shows no progress bar
 
 
@@ -39,6 +35,9 @@ def backtest(
     alpha: float = 0.05,
     max_units: int = 40,
     seed: int = 0,
+    methods: Iterable[str] = ("permutation", "placebo"),
+    measures: Iterable[str] = ("false alarms", "coverage", "power"),
+    proportional: bool = False,
     **options: Any,
 ) -> pd.DataFrame:
     """How often each test finds an effect in your own history, where there is none.
@@ -48,12 +47,27 @@ def backtest(
     and analyses it. Pass only periods in which no unit was treated. The trials overlap, so a short
     history tells less than their number suggests.
 
-    The result has a row for each test, with these shares of the trials:
+    Each trial also plants an effect of twice the optimal design's usual blank gap, once up and once
+    down. It is the same in every treated unit or, with `proportional`, in proportion to its size.
 
-    - `false alarms`: the p-value was alpha or less.
-    - `coverage`: the interval held zero. For the permutation test that is each period's conformal
-      interval, and for the placebo test the interval for the average effect.
-    - `power`: the test found a planted effect of twice the blank gaps' root mean square.
+    Parameters
+    ----------
+    methods
+        The rows. "permutation" and "placebo" test the optimal design's gap, and "forecast" is its
+        placebo test on the forecast. "randomization" is `draw_design` with its own analysis, and
+        "random draw" a plain draw with difference in differences. Those two need `max_treated`,
+        and are averaged over every draw that a trial could make.
+    measures
+        The columns, each a mean over the trials.
+
+        - "false alarms": the p-value was alpha or less, with no effect.
+        - "coverage": the interval held zero. For the permutation test that is each period's
+          conformal interval, and for the others the interval for the average effect.
+        - "power": the test found the planted effect.
+        - "error": how far the estimate was from the population's average planted effect.
+        - "distance": the treated side's usual gap to the population during the experiment.
+
+        The last two are in the outcome's units, for one average unit in one period.
     """
     require_panel(panel)
     number(alpha, "alpha", zero=False, below=1)
@@ -65,38 +79,51 @@ def backtest(
     size = sample_size(len(panel.units), count(max_units, "max_units", 2))
     count(trials, "trials")
     count(seed, "seed", least=0)
+    methods = _read_names(methods, "methods", list(METHODS))
+    measures = _read_names(measures, "measures", MEASURES)
+    if any(method in BY_LOT for method in methods):
+        _require_drawable(options)
+        require_history(fit + blank, length)
     options = {"time_limit": TRIAL_SECONDS, **options, "fit": fit, "blank": blank}
 
     results = []
-    placebo_counts = []
+    doubts: dict[str, str] = {}
     refusals = []
-    for trial in tqdm(range(trials), "Backtest", delay=QUIET_SECONDS, leave=False, disable=quiet()):
-        part = random_part(panel, size, window, np.random.default_rng([seed, trial]))
+    for turn in tqdm(range(trials), "Backtest", delay=QUIET_SECONDS, leave=False, disable=quiet()):
+        part = random_part(panel, size, window, np.random.default_rng([seed, turn]))
         try:
             design = design_within(part, panel.units, objective, options)
+            trial = Trial(design, part.outcomes.to_numpy(), stages, alpha, proportional, turn)
+            results.append([METHODS[method](trial) for method in methods])
         except Infeasible as error:
             refusals.append(error)
             continue
-        plan, solution, _, _ = record_of(design)
-        outcomes = part.outcomes.to_numpy()
-        gaps = effects.gaps(solution, outcomes, outcomes)
-        planted = PLANTED_GAPS * effects.root_mean_square(gaps[stages.blank])
-        comparison = placebo.compare(plan, solution, outcomes, outcomes, stages)
-        placebo_counts.append(comparison.rivals)
-        results.append(
-            [
-                _permutation_trial(gaps, stages, planted, alpha, trial),
-                _placebo_trial(comparison, stages, planted, alpha),
-            ]
-        )
+        doubts |= trial.doubts
 
     if not results:
         raise refusals[-1]
     if refusals:
         warn(f"Left out {len(refusals)} trials, whose units admit no design. {refusals[-1]}")
-    for doubt in placebo.doubts(min(placebo_counts), alpha):
+    for doubt in doubts.values():
         warn(f"In some trials, which keep {size} of the {len(panel.units)} units: {doubt}")
-    return pd.DataFrame(np.mean(results, axis=0), pd.Index(TESTS, name="test"), MEASURES)
+    return pd.DataFrame(np.mean(results, axis=0), pd.Index(methods, name="test"), MEASURES)[
+        measures
+    ]
+
+
+def _read_names(given: Any, argument: str, known: list[str]) -> list[str]:
+    names = list(as_tuple(given))
+    for name in names or [given]:
+        choice(name, argument, known)
+    return names
+
+
+def _require_drawable(options: dict[str, Any]) -> None:
+    if options.get("max_treated") is None or options.get("clusters") is not None:
+        raise ValueError(
+            "A design that is drawn by lot needs max_treated, and takes no clusters. Change those, "
+            f"or leave {' and '.join(map(repr, BY_LOT))} out of methods."
+        )
 
 
 def _require_room(window: int, periods: int) -> None:
@@ -105,27 +132,3 @@ def _require_room(window: int, periods: int) -> None:
             f"fit + blank + length is {window}, but the panel has {periods} periods. Ask for "
             "fewer, and leave room for the window to move."
         )
-
-
-def _permutation_trial(
-    gaps: np.ndarray, stages: Stages, planted: float, alpha: float, seed: int
-) -> list[float]:
-    """One trial's MEASURES for the permutation test."""
-    test = Test("permutation", alpha, draws=DRAWS, seed=seed)
-    blank_gaps = gaps[stages.blank]
-    experiment_gaps = gaps[stages.experiment]
-    false_alarm = permutation.p_value(blank_gaps, experiment_gaps, test, MOST_SUMS) <= alpha
-    covered = np.abs(experiment_gaps) <= conformal.half_width(blank_gaps, alpha)
-    found = permutation.p_value(blank_gaps, experiment_gaps + planted, test, MOST_SUMS) <= alpha
-    return [false_alarm, covered.mean(), found]
-
-
-def _placebo_trial(
-    comparison: Comparison, stages: Stages, planted: float, alpha: float
-) -> list[float]:
-    """One trial's MEASURES for the placebo test."""
-    test = Test("placebo", alpha)
-    untouched = comparison.test(stages.experiment, test)
-    lifted = comparison.test(stages.experiment, test, planted)
-    covered = untouched.lower <= 0 <= untouched.upper
-    return [untouched.p_value <= alpha, covered, lifted.p_value <= alpha]

@@ -13,11 +13,11 @@ import pandas as pd
 from scdesign.basics.checks import choice
 from scdesign.display.summary import Summarized, Summary, summarize
 from scdesign.display.text import readable, span
-from scdesign.inference.analysis import analyse
+from scdesign.inference.analysis import Experiment, analyse
 from scdesign.inference.correction import Correction
 from scdesign.inference.estimate import Estimate
-from scdesign.inference.power import Power, assess_power
-from scdesign.inference.testing import Test
+from scdesign.inference.power import Power, Question, assess_power
+from scdesign.inference.testing import Test, settle
 from scdesign.panel.panel import Panel
 from scdesign.plan import storage
 from scdesign.plan.constraints import Constraints
@@ -27,7 +27,7 @@ from scdesign.plan.plan import Plan
 from scdesign.plan.schema import Record
 from scdesign.solvers import Solution
 
-from . import fit
+from . import fit, lottery
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,7 +37,7 @@ CONTROLS_SHOWN = 5  # in the summary: a design may have hundreds
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Design(Summarized):
-    """The result of `find_design` or `load_design`. It never changes."""
+    """Whom to treat and to compare, as found, drawn or loaded. It never changes."""
 
     _plan: Plan
     _solution: Solution
@@ -110,6 +110,21 @@ class Design(Summarized):
         """The gap between the two sides, in the fitting and in the blank periods."""
         return fit.fit_quality(self._plan, self._history)
 
+    @property
+    def shortlist(self) -> pd.DataFrame | None:
+        """For a drawn design, a row for each candidate that it was drawn from. Else None.
+
+        A row has the `treated` units and their `weights`, the `objective`, the treated side's usual
+        `distance` from the population, and the usual `forecast error` of the estimated effect.
+        """
+        draw = self._plan.draw
+        return None if draw is None else lottery.shortlist(draw, self._plan.units)
+
+    @property
+    def seed(self) -> int | None:
+        """The seed that a drawn design was drawn with. Else None."""
+        return None if self._plan.draw is None else self._plan.draw.seed
+
     def summary(self) -> Summary:
         """The weights, the balance on the predictors, and the fit in and out of sample."""
         treated = self.treated
@@ -124,9 +139,13 @@ class Design(Summarized):
             "Treated units": treated.to_frame("weight"),
             caption: largest.to_frame("weight"),
             "Balance on the predictors": fit.brief_balance(self.balance, len(self.fit_periods)),
-            "Gap between the two sides": self.fit_quality,
+            "Gap between the two sides, for one average unit in one period": self.fit_quality,
         }
-        return summarize(title, self._facts(), tables)
+        notes = fit.doubts(self._plan, self._history)
+        if self._plan.draw is not None:
+            tables |= lottery.summary_tables(self._plan.draw, self._plan.units)
+            notes.append(lottery.NOTE)
+        return summarize(title, self._facts(), tables, notes)
 
     def plot(self, ax: Axes | None = None, *, kind: str = "paths") -> Axes:
         """Draw both sides' "paths" among the units', their "gaps", or the "weights"."""
@@ -146,9 +165,12 @@ class Design(Summarized):
         panel: Panel,
         *,
         start: Any = None,
+        end: Any = None,
         alpha: float = 0.05,
-        test: str = "permutation",
+        test: str | None = None,
+        estimator: str | None = None,
         alternative: str = "two-sided",
+        other_outcome: bool = False,
         bias_correction: bool = False,
         correction_ridge: float | None = None,
         norm: float = 1,
@@ -161,12 +183,23 @@ class Design(Summarized):
         ----------
         panel
             The design's units, in any order, from its history through the experiment.
-        start
-            The first experiment period. By default it follows the last fitting or blank one.
+        start, end
+            The first and the last experiment period. By default the experiment follows the last
+            fitting or blank period, and runs to the panel's end.
         test
             "permutation", the paper's test, compares the experiment with the blank periods, and
             assumes that the gaps neither drift nor persist. "placebo" compares it with other
-            designs over the same periods, and holds up better on real data.
+            designs over the same periods, and holds up better on real data. "randomization"
+            compares a drawn design with the rest of its shortlist, and is exact. That is a drawn
+            design's default. Any other's is "permutation" or, with the forecast, "placebo".
+        estimator
+            "gap", the paper's, is the synthetic treated outcome less the synthetic control's.
+            "forecast" sets the treated units against their own forecasts and the other units'
+            errors, and also gives `total`. It is a drawn design's default, but cannot go with the
+            permutation test.
+        other_outcome
+            Whether the panel holds another outcome than the design was made on. Its history then
+            differs without having been revised.
         alternative
             "two-sided", "greater" or "less".
         bias_correction, correction_ridge
@@ -177,9 +210,11 @@ class Design(Summarized):
         draws, seed
             For sampling permutations, where there are too many to count.
         """
-        testing = Test(test, alpha, alternative, norm, draws, seed)
+        test, estimator = settle(test, estimator, drawn=self._plan.draw is not None)
+        testing = Test(test, alpha, alternative, norm, draws, seed, estimator)
         correction = Correction(bool(bias_correction), correction_ridge)
-        return analyse(self._plan, self._solution, self._history, panel, start, testing, correction)
+        experiment = Experiment(panel, start, end, bool(other_outcome))
+        return analyse(self._plan, self._solution, self._history, experiment, testing, correction)
 
     def power(
         self,
@@ -188,32 +223,41 @@ class Design(Summarized):
         effects: Iterable[float] | None = None,
         target: float = 0.8,
         alpha: float = 0.05,
-        test: str = "permutation",
+        test: str | None = None,
+        estimator: str | None = None,
         alternative: str = "two-sided",
+        proportional: bool = False,
+        both_signs: bool = False,
         panel: Panel | None = None,
         seed: int = 0,
     ) -> Power:
-        """How large a constant effect the experiment could detect, from its history alone.
+        """How large an effect the experiment could detect, from its history alone.
 
         It assumes that the future will hold no larger surprises than the history did.
 
         Parameters
         ----------
         lengths
-            Numbers of experiment periods. By default, several up to the number of blank periods.
+            Numbers of experiment periods. By default, several that the history can speak of.
         effects
-            The effects at which to draw the power curve, in the outcome's units.
+            Where to draw the power curve: effects on one average treated unit in one period.
         target
             The power that makes an effect detectable.
-        alpha, test, alternative
+        alpha, test, estimator, alternative
             As they will be in `estimate`.
+        proportional
+            Whether each treated unit's effect is in proportion to its size, as a lift is. By
+            default all have the same.
+        both_signs
+            Whether to average the power against a rise and a fall. They differ for the permutation
+            test, where the two sides have drifted apart.
         panel
-            The history. Only the placebo test on a loaded design needs it.
+            The history. A loaded design needs it, but for the permutation test.
         """
-        testing = Test(test, alpha, alternative, seed=seed)
-        return assess_power(
-            self._plan, self._solution, self._history, panel, lengths, effects, target, testing
-        )
+        test, estimator = settle(test, estimator, drawn=self._plan.draw is not None)
+        testing = Test(test, alpha, alternative, seed=seed, estimator=estimator)
+        question = Question(lengths, effects, target, bool(proportional), bool(both_signs))
+        return assess_power(self._plan, self._solution, self._history, panel, question, testing)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the design as JSON, for `load_design`. It holds summaries of the outcomes only."""
@@ -231,9 +275,16 @@ class Design(Summarized):
             "fitting periods": span(self.fit_periods),
             "blank periods": span(self.blank_periods),
         }
+        if (draw := self._plan.draw) is not None:
+            facts["objective"] = f"{self.objective} = {readable(self.objective_value)}"
+            facts["drawn"] = (
+                f"by lot among {len(draw.candidates)} candidates, with seed {draw.seed}, for an "
+                f"experiment of {draw.length} period(s)"
+            )
         if self.constraints.costs is not None:
             costs = self._plan.rules().costs
-            facts["cost"] = readable(costs[self._solution.treated > 0].sum())
+            cost = costs[self._solution.treated > 0].sum()
+            facts["cost"] = f"{readable(cost)}, for all treated units together"
         return facts
 
 

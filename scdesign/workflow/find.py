@@ -8,15 +8,13 @@ import numpy as np
 
 from scdesign import solvers
 from scdesign.basics.checks import choice, number, warn
-from scdesign.panel.panel import Panel, require_panel, tables_of
+from scdesign.panel.panel import Panel
 from scdesign.plan.conflict import conflict
-from scdesign.plan.constraints import NO_CONSTRAINTS, Constraints
-from scdesign.plan.history import History
+from scdesign.plan.constraints import Constraints
 from scdesign.plan.objectives import Base, Objective
-from scdesign.plan.periods import split
-from scdesign.plan.plan import Plan, read_clusters, read_predictor_weights
 
 from .design import Design
+from .setting import read_setting
 
 BASE = Base()
 # Seconds that stand for no limit. A finite one keeps the thread that listens for Ctrl-C.
@@ -61,7 +59,7 @@ def find_design(
         Seconds, not counting the first compilation, or None. The best design so far comes back in
         time, and `optimal` says whether it is proved to be the best.
     solver
-        "auto" for the compiled search, "exchange" for its quick part, which attempts no proof, or
+        "auto" for the compiled search, "exchange" for its quick part, which does no branching, or
         "cvxpy" for the mixed-integer program in SCIP. That one can overrun `time_limit`, since
         building a large program cannot be interrupted.
     scale
@@ -76,46 +74,29 @@ def find_design(
     >>> len(design.treated), design.optimal
     (2, True)
     """
-    require_panel(panel)
     choice(solver, "solver", solvers.SOLVERS)
     seconds = _read_time_limit(time_limit)
-    if not isinstance(objective, Objective):
-        raise ValueError(f"objective is {objective!r}. Give one such as Base() or UnitLevel(xi=1).")
-    if not isinstance(constraints, Constraints | None):
-        raise ValueError(f"constraints is {constraints!r}. Give Constraints(...) or None.")
-    if solver != "cvxpy":
-        solvers.warm_up()
     began = time.monotonic()
-
-    table, covariates, weights = tables_of(panel)
-    periods = table.columns
-    fitted, held = split(periods, fit, blank)
-    fit_periods = periods[fitted]
-    plan = Plan(
-        weights=weights,
-        covariates=covariates,
-        fit=fit_periods,
-        blank=periods[held],
-        objective=objective,
+    setting = read_setting(
+        panel,
+        objective,
+        fit=fit,
+        blank=blank,
         min_treated=min_treated,
         max_treated=max_treated,
-        clusters=read_clusters(clusters, weights.index),
-        constraints=constraints or NO_CONSTRAINTS,
-        scale=bool(scale),
-        predictor_weights=read_predictor_weights(
-            predictor_weights, fit_periods, covariates.columns
-        ),
+        clusters=clusters,
+        constraints=constraints,
+        scale=scale,
+        predictor_weights=predictor_weights,
     )
-    outcomes = table.to_numpy()
-    problem = plan.problem(outcomes[:, fitted])
-    solution = solvers.solve(problem, seconds or FOREVER, solver, time.monotonic() - began)
+    elapsed = time.monotonic() - began
+    if solver != "cvxpy":
+        solvers.warm_up()
+    solution = solvers.solve(setting.problem, seconds or FOREVER, solver, elapsed)
     if solution is None:
-        raise conflict(problem.rules, plan.units)
-    _warn_of_overfitting(problem)
-
-    used = np.sort(np.concatenate([fitted, held]))
-    history = History.of(plan, solution, periods[used], outcomes[:, used])
-    return Design(plan, solution, history, {"solver": solver, "time_limit": seconds})
+        raise conflict(setting.problem.rules, setting.plan.units)
+    _warn_of_overfitting(setting.problem)
+    return setting.design(solution, {"solver": solver, "time_limit": seconds})
 
 
 def _read_time_limit(time_limit: Any) -> float | None:

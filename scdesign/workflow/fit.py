@@ -4,12 +4,19 @@ import numpy as np
 import pandas as pd
 
 from scdesign.basics.labels import show
+from scdesign.inference import separation
 from scdesign.inference.effects import percent, root_mean_square
 from scdesign.plan.history import SIDES, History, sides
 from scdesign.plan.plan import Plan
 from scdesign.solvers import Solution, spread
 
 TIE_DIGITS = 9  # misfits that agree this far are equal, so that rounding never picks the worst
+
+
+def doubts(plan: Plan, history: History) -> list[str]:
+    """A warning, if the two sides are far apart."""
+    treated, control, _ = history.paths
+    return separation.doubts(treated - control, history.spread, plan.aims_at_chosen_units)
 
 
 def balance(plan: Plan, solution: Solution, history: History) -> pd.DataFrame:

@@ -10,7 +10,7 @@ import pandas as pd
 from scdesign.basics.checks import is_count
 from scdesign.basics.labels import by_unit, locate
 from scdesign.panel.panel import Panel
-from scdesign.plan.constraints import ROLES, Constraints
+from scdesign.plan.constraints import ROLES, Constraints, read_constraints
 from scdesign.plan.objectives import Objective
 
 from .design import Design
@@ -37,7 +37,7 @@ def design_within(
 ) -> Design:
     """The design of one trial, from options that were written for all the `units`."""
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "There are more units")
+        warnings.filterwarnings("ignore", "There are more units|The design's two sides")
         return find_design(part, objective, **_narrowed(options, units, part.units))
 
 
@@ -54,7 +54,9 @@ def _narrowed(options: dict[str, Any], units: pd.Index, kept: pd.Index) -> dict[
     return narrow
 
 
-def _narrowed_constraints(limits: Constraints, units: pd.Index, kept: pd.Index) -> Constraints:
+def _narrowed_constraints(given: Constraints, units: pd.Index, kept: pd.Index) -> Constraints:
+    limits = read_constraints(given, units)
+
     def all_kept(labels: Any, argument: str) -> bool:
         return units[locate(units, labels, argument, "unit")].isin(kept).all()
 

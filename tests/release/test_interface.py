@@ -13,9 +13,14 @@ from . import surface
 RELEASED = json.loads(Path(__file__).with_name("interface_75ef3f9.json").read_bytes())
 OPEN_ENDED = ("VAR_POSITIONAL", "VAR_KEYWORD")
 
+# This default became None, which means the old one for every design that a release could make.
+# The saved designs' analyses pin that.
+WIDENED = {("test", "'permutation'"): "None"}
+
 
 def assert_takes_old_calls(now, then):
     """Old arguments keep their places and defaults, and new ones are optional."""
+    then = [[name, kind, WIDENED.get((name, default), default)] for name, kind, default in then]
     positional = [argument for argument in then if argument[1] == "POSITIONAL_OR_KEYWORD"]
     assert now[: len(positional)] == positional
     for argument in then:

@@ -7,34 +7,75 @@ import pytest
 import scdesign as sc
 
 WINDOW = {"fit": 30, "blank": 12, "length": 4}
+MEASURES = ["false alarms", "coverage", "power", "error", "distance"]
 
 
 def noise(units=28, periods=400):
     return np.random.default_rng(0).normal(size=(units, periods))
 
 
-@pytest.mark.filterwarnings("ignore:The blank gaps show")
-def test_the_rates_are_those_of_estimate(texas):
-    outcomes, trials = texas.outcomes, []
-    for trial in range(10):
-        random = np.random.default_rng([3, trial])
-        units, first = np.sort(random.choice(34, 27, replace=False)), random.integers(139 - 45)
-        part = outcomes.iloc[units, first : first + 46]
+def part_of(outcomes, trial):
+    random = np.random.default_rng([3, trial])
+    units, first = np.sort(random.choice(34, 27, replace=False)), random.integers(139 - 45)
+    return outcomes.iloc[units, first : first + 46]
+
+
+def by_hand(design, part, lifts, **options):
+    """A backtest's five measures. `lifts` is what each unit would gain if it were treated."""
+    null = design.estimate(sc.Panel(part), alpha=0.2, **options)
+    ends = null.effects if options["test"] == "permutation" else null.totals.iloc[:1]
+    found, errors = [], []
+    for sign in (1, -1):
+        planted = part.copy()
+        for unit in design.treated.index:
+            planted.loc[unit, part.columns[-4:]] += sign * lifts[unit]
+        real = design.estimate(sc.Panel(planted), alpha=0.2, **options)
+        found.append(real.p_value <= 0.2)
+        errors.append(abs(real.totals["estimate"]["average"] - sign * lifts.mean()))
+    gaps = (design.treated @ part.loc[design.treated.index] - part.mean()).iloc[-4:]
+    covered = ends.eval("lower <= 0 <= upper").mean()
+    distance = np.sqrt(np.mean(gaps**2))
+    return [null.p_value <= 0.2, covered, np.mean(found), np.mean(errors), distance]
+
+
+def lifts_in(part, optimal, proportional):
+    sizes = part.iloc[:, 30:42].mean(axis=1) ** proportional
+    return 2 * optimal.fit_quality["rms gap"]["blank"] * sizes / sizes.mean()
+
+
+@pytest.mark.filterwarnings("ignore:The blank gaps show", "ignore:The design's two sides")
+@pytest.mark.parametrize("proportional", [False, True])
+def test_the_rates_are_those_of_estimate(texas, proportional):
+    analyses = [{"test": "permutation"}, {"test": "placebo"}]
+    analyses.append({"test": "placebo", "estimator": "forecast"})
+    trials = []
+    for trial in range(6):
+        part = part_of(texas.outcomes, trial)
         design = sc.find_design(sc.Panel(part), fit=30, blank=12, max_treated=2)
-        planted, rows = part.copy(), []
-        planted.loc[design.treated.index, part.columns[-4:]] += (
-            2 * design.fit_quality["rms gap"]["blank"]
-        )
-        for test in ("permutation", "placebo"):
-            null, real = (
-                design.estimate(sc.Panel(p), test=test, alpha=0.2) for p in (part, planted)
-            )
-            ends = null.effects if test == "permutation" else null.totals.iloc[:1]
-            covered = ends.eval("lower <= 0 <= upper").mean()
-            rows.append([null.p_value <= 0.2, covered, real.p_value <= 0.2])
-        trials.append(rows)
-    rates = sc.backtest(texas, **WINDOW, trials=10, alpha=0.2, seed=3, max_treated=2)
+        lifts = lifts_in(part, design, proportional)
+        trials.append([by_hand(design, part, lifts, **options) for options in analyses])
+    options = {"trials": 6, "alpha": 0.2, "seed": 3, "max_treated": 2, **WINDOW}
+    options["proportional"] = proportional
+    methods = ["permutation", "placebo", "forecast"]
+    rates = sc.backtest(texas, methods=methods, measures=MEASURES, **options)
     np.testing.assert_allclose(rates, np.mean(trials, axis=0))
+    assert sc.backtest(texas, **options).equals(rates.iloc[:2, :3])
+
+
+@pytest.mark.filterwarnings("ignore:The design's two sides")
+def test_a_drawn_designs_rates_are_the_mean_over_its_draws(texas):
+    part = part_of(texas.outcomes, 0)
+    periods = {"fit": 30, "blank": 12, "max_treated": 2}
+    lifts = lifts_in(part, sc.find_design(sc.Panel(part), **periods), True)
+    seeds = {np.random.default_rng(seed).integers(40): seed for seed in range(400)}
+    draws = [sc.draw_design(sc.Panel(part), length=4, seed=s, **periods) for s in seeds.values()]
+    assert len({tuple(design.treated.index) for design in draws}) == 40
+    expected = np.mean([by_hand(design, part, lifts, test=None) for design in draws], axis=0)
+    options = {"methods": ["randomization", "random draw"], "measures": MEASURES, "alpha": 0.2}
+    rates = sc.backtest(texas, length=4, trials=1, seed=3, proportional=True, **periods, **options)
+    np.testing.assert_allclose(rates.loc["randomization"], expected)
+    assert rates["false alarms"].tolist() == pytest.approx([0.2, 0.2])
+    assert rates["distance"].is_monotonic_increasing
 
 
 def test_drift_misleads_the_permutation_test_alone():
@@ -81,6 +122,9 @@ def test_trials_without_a_design_are_counted_out():
         ({"blank": 2}, "blank is 2"),
         ({"trials": 0}, "trials is 0"),
         ({"alpha": 1}, "alpha is 1"),
+        ({"methods": ["lottery"]}, "methods is 'lottery'"),
+        ({"measures": []}, "measures is"),
+        ({"methods": "randomization"}, "needs max_treated"),
         ({"constraints": sc.Constraints(never_treat=["Paris"])}, "'Paris', which is not in"),
         ({"constraints": sc.Constraints(never_treat=range(28))}, "No design meets"),
     ],

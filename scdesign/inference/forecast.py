@@ -1,0 +1,131 @@
+"""The forecast estimator: how far the treated units ran ahead of their own forecasts, less what
+the donors' forecast errors explain.
+
+It is this project's own, and no part of the paper. Registered designs make their forecasts again
+at each analysis, so no constant here may change.
+"""
+
+import numpy as np
+
+from scdesign.solvers import Rules, Solution
+
+from .effects import speck
+from .ranking import Reading
+
+SMOOTHINGS = (0.02, 0.05, 0.1, 0.2, 0.35, 0.6, 1.0)  # from nearly the mean to the last value alone
+# Errors at the experiment's horizon are the right ones, but they overlap, and so are few.
+HORIZON_SHARE = 0.3
+MOST_WARM_UP = 8  # the first forecasts rest on so few periods that their errors would mislead
+ORIGINS_PER_WARM_UP = 4
+LEAST_HISTORY = 6  # periods: fewer leave no errors to speak of
+LEAST_OWN = 1e-9  # share of a unit's variance that counts as its own, even if it has a twin
+
+
+def least_history(length: int) -> int:
+    """The periods needed to have seen how a forecast of `length` periods errs."""
+    return length + max(length, LEAST_HISTORY)
+
+
+def require_history(periods: int, length: int) -> None:
+    """Raise unless the history is long enough to plan an experiment of `length` periods."""
+    if periods < least_history(length):
+        raise ValueError(
+            f"The history is too short for a length of {length}: judging forecasts that far ahead "
+            f"takes {least_history(length)} fitting and blank periods, and there are {periods}. "
+            "Add history, or plan a shorter experiment."
+        )
+
+
+class Forecast:
+    """Each unit's exponentially weighted mean, and how such forecasts have erred together."""
+
+    def __init__(self, outcomes: np.ndarray, history: np.ndarray, length: int) -> None:
+        """Forecast the mean of `length` periods, from the columns at the positions `history`."""
+        if len(history) < LEAST_HISTORY:
+            raise ValueError(
+                f"The forecast needs {LEAST_HISTORY} periods of history, and the design has "
+                f"{len(history)}. Design with more, or use estimator='gap'."
+            )
+        past = outcomes[:, history]
+        horizon = min(length, len(history) // 2)
+        tiny = speck(past)
+
+        def loss(levels: np.ndarray) -> float:
+            errors = _past_errors(past, levels, horizon)
+            return np.log(_own_variances(errors) + tiny**2).mean()
+
+        levels = min((_levels(past, smoothing) for smoothing in SMOOTHINGS), key=loss)
+        self.level = levels[:, -1]
+        # Each period is set against the last forecast before it. The first is its own forecast.
+        origins = np.maximum(history.searchsorted(np.arange(outcomes.shape[1])) - 1, 0)
+        errors = outcomes - levels[:, origins]
+        self.errors = np.where(np.abs(errors) < tiny, 0.0, errors)
+        self.precision = _invert(_covariance(past, levels, horizon), tiny)
+
+    def contrast(self, weights: np.ndarray, donors: np.ndarray) -> tuple[np.ndarray, float]:
+        """c, which has w off the donors D and −Σ_DD⁻¹ Σ_DS w on them, and its scale √(c′Σc).
+
+        With Q = Σ⁻¹ and X the units that are no donors, c = Q_·X Q_XX⁻¹ w_X. That system is small.
+        """
+        others = ~donors
+        columns = self.precision[:, others]
+        multipliers = np.linalg.solve(columns[others], weights[others])
+        contrast = np.where(donors, columns @ multipliers, weights)
+        return contrast, float(np.sqrt(weights[others] @ multipliers))
+
+    def read(self, design: Solution, rules: Rules) -> Reading:
+        """c′e in each period, for a design's treated weights and the donors that they leave."""
+        contrast, scale = self.contrast(design.treated, rules.donors(design.treated > 0))
+        return Reading(contrast, contrast @ self.errors, scale)
+
+
+def _levels(past: np.ndarray, smoothing: float) -> np.ndarray:
+    """After each period, the mean so far, with weights that shrink by 1 − smoothing a period."""
+    levels = np.empty(past.shape)
+    level = past[:, 0]
+    weight = 0.0
+    for period, outcomes in enumerate(past.T):
+        weight = 1 + (1 - smoothing) * weight
+        level = level + (outcomes - level) / weight
+        levels[:, period] = level
+    return levels
+
+
+def _past_errors(past: np.ndarray, levels: np.ndarray, horizon: int) -> np.ndarray:
+    """For each unit and date, the mean of the next `horizon` periods less the forecast."""
+    ahead = np.lib.stride_tricks.sliding_window_view(past[:, 1:], horizon, axis=1).mean(axis=2)
+    origins = ahead.shape[1]
+    warm_up = min(MOST_WARM_UP, origins // ORIGINS_PER_WARM_UP)
+    return (ahead - levels[:, :origins])[:, warm_up:]
+
+
+def _own_variances(errors: np.ndarray) -> np.ndarray:
+    """Each unit's mean squared error, net of its slope on the market: the mean of all units."""
+    market = errors.mean(axis=0)
+    slopes = errors @ market / (market @ market or 1.0)
+    return np.mean((errors - np.outer(slopes, market)) ** 2, axis=1)
+
+
+def _covariance(past: np.ndarray, levels: np.ndarray, horizon: int) -> np.ndarray:
+    """Σ: the errors' second moments, with each unit's own variance counted twice.
+
+    The second helping keeps a contrast from leaning on a few donors that matched by luck.
+    """
+    far = _past_errors(past, levels, horizon)
+    near = _past_errors(past, levels, 1)
+    near *= np.sqrt(np.mean(far**2) / (np.mean(near**2) or 1.0))
+    # Side by side and weighted, the two kinds have the blend as their second moments.
+    far *= np.sqrt(HORIZON_SHARE / far.shape[1])
+    near *= np.sqrt((1 - HORIZON_SHARE) / near.shape[1])
+    both = np.hstack([far, near])
+    own = both.shape[1] * _own_variances(both)
+    return both @ both.T + np.diag(own)
+
+
+def _invert(covariance: np.ndarray, tiny: float) -> np.ndarray:
+    """Σ⁻¹, by way of the correlations, since units may differ in size by many powers of ten."""
+    variances = covariance.diagonal()
+    floored = covariance + np.diag(LEAST_OWN * variances + tiny**2)
+    deviations = np.sqrt(floored.diagonal())
+    sizes = np.outer(deviations, deviations)
+    return np.linalg.inv(floored / sizes) / sizes

@@ -1,0 +1,121 @@
+"""The randomization test is exact: shown by going through every draw that could be made."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import scdesign as sc
+from scdesign.inference import ranking, testing
+
+pytestmark = pytest.mark.filterwarnings("ignore:The design's two sides", "ignore:must_treat puts")
+PAST = 40
+CANDIDATES = 20
+
+
+def rough_outcomes():
+    """Drift, a common factor, and shocks that the history gives no hint of."""
+    random = np.random.default_rng(0)
+    outcomes = random.lognormal(3, 0.5, (14, 1)) * (1 + 0.1 * np.sin(np.arange(46) / 3))
+    outcomes += random.normal(size=outcomes.shape).cumsum(axis=1) / 3
+    outcomes[:, PAST:] += 4 * random.standard_t(2, (14, 1))
+    return pd.DataFrame(outcomes + 30)
+
+
+SETTINGS = {
+    "plain": ({}, None),
+    "limited": (
+        {"covariates": np.arange(14) % 5, "weights": np.arange(1, 15)},
+        sc.Constraints(
+            costs=np.arange(14),
+            budget=22,
+            must_treat=[3],
+            never_treat=[4],
+            never_control=[5],
+            neighbors=[(0, 1), (1, 2), (6, 7)],
+        ),
+    ),
+}
+
+
+@pytest.fixture(scope="module", params=SETTINGS)
+def every_draw(request):
+    extras, constraints = SETTINGS[request.param]
+    history = sc.Panel(rough_outcomes().iloc[:, :PAST], **extras)
+    designs = {}
+    for seed in range(400):
+        design = sc.draw_design(
+            history,
+            length=6,
+            max_treated=3,
+            candidates=CANDIDATES,
+            seed=seed,
+            constraints=constraints,
+        )
+        designs[tuple(design.treated.index)] = design
+        if len(designs) == CANDIDATES:
+            break
+    assert set(designs) == set(design.shortlist["treated"])
+    return list(designs.values())
+
+
+def lifted(design, effect):
+    outcomes = rough_outcomes()
+    outcomes.loc[design.treated.index, PAST:] += effect
+    return sc.Panel(outcomes)
+
+
+@pytest.mark.parametrize("alternative", testing.ALTERNATIVES)
+@pytest.mark.parametrize("estimator", testing.ESTIMATORS)
+def test_the_draws_give_each_p_value_once(every_draw, estimator, alternative):
+    options = {"estimator": estimator, "alternative": alternative}
+    p_values = [design.estimate(lifted(design, 0), **options).p_value for design in every_draw]
+    assert sorted(p_values) == pytest.approx(np.arange(1, CANDIDATES + 1) / CANDIDATES)
+
+
+@pytest.mark.parametrize("alpha", [0.05, 0.2])
+@pytest.mark.parametrize("alternative", testing.ALTERNATIVES)
+def test_every_interval_holds_a_constant_effect_often_enough(every_draw, alternative, alpha):
+    held = []
+    for design in every_draw:
+        result = design.estimate(lifted(design, 7), alpha=alpha, alternative=alternative)
+        ends = pd.concat([result.effects, result.totals.iloc[:1], result.total.to_frame().T / 18])
+        held.append(ends.eval("lower <= 7 <= upper"))
+    assert np.mean(held, axis=0).min() >= 1 - alpha - 1e-12
+    assert np.mean(held) < 1
+
+
+@pytest.mark.parametrize("alternative", testing.ALTERNATIVES)
+@settings(max_examples=60)
+@given(st.integers(0, 2**32 - 1))
+def test_the_interval_spans_what_the_test_keeps_whatever_the_leaks(alternative, seed):
+    random = np.random.default_rng(seed)
+    loads = random.choice([0, 0.3, -0.6, 1, -1, 2, -3], (10, 1), p=[0.4, 0.2, 0.2, *[0.05] * 4])
+    loads[0] = 1
+    comparison = ranking.Comparison(random.normal(size=(10, 1)), np.ones(10), loads)
+    test, during = testing.Test("randomization", 0.3, alternative), np.array([0])
+    verdict = comparison.test(during, test)
+
+    def kept(effect):
+        return comparison.test(during, test, planted=-effect).p_value > 0.3
+
+    for end, outwards in ((verdict.lower, -1), (verdict.upper, 1)):
+        if np.isfinite(end):
+            assert kept(end - outwards * 1e-9)
+            assert not any(kept(end + outwards * far) for far in np.geomspace(1e-9, 1e3, 60))
+        elif alternative == "two-sided":
+            assert kept(outwards * 1e6)
+
+
+def test_the_lot_is_fair_and_the_shortlist_does_not_depend_on_it():
+    history = sc.Panel(rough_outcomes().iloc[:4, :PAST])
+    options = {"length": 6, "max_treated": 2, "alpha": 0.2}
+    designs = [sc.draw_design(history, seed=seed, **options) for seed in range(240)]
+    assert all(design.shortlist.equals(designs[0].shortlist) for design in designs)
+    counts = pd.Series([tuple(design.treated.index) for design in designs]).value_counts()
+    assert set(counts.index) == set(itertools.combinations(range(4), 2))
+    chi_squared = ((counts - 40) ** 2 / 40).sum()
+    assert chi_squared < 15.1  # the 99th percentile, with five degrees of freedom
