@@ -1,5 +1,6 @@
 """The paper's estimator: the gap between the synthetic treated unit and its synthetic control."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -54,4 +55,4 @@ def percent(amount: Any, level: float) -> Any:
 
 def root_mean_square(values: np.ndarray) -> float:
     """The usual size of values that should be zero."""
-    return np.sqrt(np.mean(values**2))
+    return math.sqrt(values @ values / len(values))

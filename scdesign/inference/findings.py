@@ -76,7 +76,10 @@ def by_forecast(
     by_period = [comparison.test(period, test) for period in stages.experiment[:, None]]
 
     # Each treated unit counts in full in the total, whatever its weight in the design.
-    each = field.unweighted().compare(forecast).test(stages.experiment, test)
+    unweighted = field.unweighted().compare(forecast)
+    if test.name == "placebo":  # a shortlist must stay whole, but placebos may be turned down
+        unweighted = unweighted.without_leaks(1.0)
+    each = unweighted.test(stages.experiment, test)
     cells = field.treated.sum() * len(stages.experiment)
     return Findings(
         gaps=comparison.surprises[0],

@@ -55,6 +55,13 @@ class Comparison:
         """How far each design's gap moves: for one effect on all treated units, or one on each."""
         return (self.loads * effects).sum(axis=1)
 
+    def without_leaks(self, limit: float) -> "Comparison":
+        """The real design, and the rivals that an effect moves less than `limit` times as far."""
+        moves = np.abs(self.exposure()) / self.scales
+        kept = moves < limit * moves[0]
+        kept[0] = True
+        return Comparison(self.surprises[kept], self.scales[kept], self.loads[kept])
+
     def test(self, experiment: np.ndarray, test: Test, planted: Any = 0.0) -> Verdict:
         """The p-value, the average effect and its interval, after adding any `planted` effects.
 

@@ -1,5 +1,7 @@
 """Signs that a design's two sides are far apart, so that their gap is no estimate of an effect."""
 
+import math
+
 import numpy as np
 
 from scdesign.display.text import readable
@@ -24,9 +26,10 @@ def doubts(gaps: np.ndarray, spread: np.ndarray, aimed: bool = False) -> list[st
         return []
     between_units = root_mean_square(spread)
     usual = root_mean_square(gaps)
-    noise = root_mean_square(np.diff(gaps)) / np.sqrt(2)
-    if abs(gaps.mean()) > max(STANDING * gaps.std(ddof=1), NEGLIGIBLE * between_units):
-        finding = f"averages {readable(gaps.mean())}"
+    mean = gaps.sum() / len(gaps)
+    noise = root_mean_square(gaps[1:] - gaps[:-1]) / math.sqrt(2)
+    if abs(mean) > max(STANDING * root_mean_square(gaps - mean), NEGLIGIBLE * between_units):
+        finding = f"averages {readable(mean)}"
     elif usual > max(WIDE * between_units, LASTING * noise):
         finding = f"is usually about {readable(usual)} in size"
     else:

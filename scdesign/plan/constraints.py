@@ -86,8 +86,8 @@ def constrain(rules: Rules, constraints: Constraints, units: pd.Index) -> Rules:
 
     The budget is the paper's c′d ≤ B (Section 2), where dⱼ is 1 if unit j is treated.
     """
-    if constraints is NO_CONSTRAINTS:
-        return replace(rules, floor=_floor(constraints, rules.least))
+    if constraints is NO_CONSTRAINTS and rules.least == 1:
+        return rules
 
     def named_in(role: str) -> np.ndarray:
         named = np.zeros(len(units), dtype=bool)

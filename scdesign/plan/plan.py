@@ -66,10 +66,12 @@ class Plan:
 
     def rules(self) -> Rules:
         """The constraints, by position. The counts are the paper's m̲ ≤ ‖w‖₀ ≤ m̄ (Section 2)."""
-        rules = Rules.plain(len(self.units))
-        if self.max_treated is not None:
-            rules = replace(rules, most=self._group_size(self.max_treated, "max_treated"))
-        rules = replace(rules, least=self._group_size(self.min_treated, "min_treated"))
+        most = self.max_treated
+        if most is not None:
+            most = self._group_size(most, "max_treated")
+        rules = Rules.plain(
+            len(self.units), most, self._group_size(self.min_treated, "min_treated")
+        )
         if self.clusters is not None:
             rules = self._with_clusters(rules)
         return constrain(rules, self.constraints, self.units)

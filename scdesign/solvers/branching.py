@@ -8,6 +8,7 @@ from .compiler import kernel
 from .meter import LIMIT, LOOP, PRODUCT, PROVED, STEP, USED, expired
 from .problem import EACH_UNIT, POPULATION
 from .relaxation import fit, relax
+from .separable import NUDGED
 from .simplex import NOBODY
 from .state import IN, OPEN, OUT, TRIAL, State, copy, count_in, cutoff, record, reset
 from .sweep import Screen, Walk, sweep, sweep_work
@@ -99,6 +100,9 @@ def branch(s: State, screen: Screen, walk: Walk, tree: Tree) -> float:
         # About this share of the designs below the node treat the unit.
         share = min(0.5, (s.most - chosen) / undecided)
         _push(s, tree, node, unit, share)
+        if s.terms.aim == POPULATION and not tree.together and screen.precision.size:
+            _charge(s, tree, node, 0, unit)
+            _charge(s, tree, node + 1, 1, unit)
         node += 1
     lowest = np.inf
     for waiting in range(ROOT, node + 1):
@@ -198,6 +202,15 @@ def _sum_controls(weights: np.ndarray, control: np.ndarray) -> None:
         if weights[0, j] > 0:
             for i in range(len(control)):
                 control[i] += weights[0, j] * weights[1 + j, i]
+
+
+@kernel
+def _charge(s: State, tree: Tree, node: int, row: int, unit: int) -> None:
+    """Raise a row's bound by the least that losing a unit costs. That often spares its refit."""
+    weight = s.weights[node, row, unit]
+    if weight > 0:
+        s.values[node, row] += max(0.0, weight * weight * tree.uniqueness[unit] - NUDGED)
+        s.solved[node, row] = False
 
 
 @kernel

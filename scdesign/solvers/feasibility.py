@@ -9,6 +9,8 @@ DEAREST = 1e4  # costs are scaled to this, far above the integer solver's absolu
 
 def admissible_set(rules: Rules) -> np.ndarray | None:
     """A cheap treated set that meets every rule, or None if no set does."""
+    if len(rules.shares) == 1 and not len(rules.neighbors) and rules.treat_sides_alike():
+        return np.arange(len(rules.costs)) == rules.costs.argmin()  # any one unit will do
     treated = _greedy(rules)
     if rules.admits(treated):
         return treated

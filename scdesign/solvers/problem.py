@@ -56,8 +56,8 @@ class Rules:
     floor: float = 0.0
 
     @classmethod
-    def plain(cls, units: int, most: int | None = None) -> "Rules":
-        """One cluster, and no constraint but an optional cap."""
+    def plain(cls, units: int, most: int | None = None, least: int = 1) -> "Rules":
+        """One cluster, and no constraint but on the number treated."""
         return cls(
             can_treat=np.ones(units, dtype=bool),
             can_control=np.ones(units, dtype=bool),
@@ -67,6 +67,7 @@ class Rules:
             shares=np.ones(1),
             neighbors=np.empty((0, 2), dtype=np.int64),
             most=units - 1 if most is None else most,
+            least=least,
         )
 
     def members(self) -> list[np.ndarray]:
@@ -77,7 +78,7 @@ class Rules:
         """Whether every design of one cluster stays admissible when its sides are swapped."""
         uncapped = self.most >= len(self.costs) - 1 and self.budget == np.inf
         unforced = self.least == 1 and not self.floor and not self.must_treat.any()
-        return bool(uncapped and unforced and self.can_treat.all() and self.can_control.all())
+        return bool(uncapped and unforced and (self.can_treat & self.can_control).all())
 
     def count(self, chosen: np.ndarray) -> np.ndarray:
         """How many of the chosen units each cluster has."""

@@ -13,6 +13,7 @@ MOST_UNITS = 250  # beyond this the matrices here are slow to invert, and no pro
 # Adding a constant to G changes nothing on steps that sum to zero, and rules the others out.
 LIFT = 10.0
 NUDGE = 1e-6  # makes a singular G invertible
+NUDGED = 4 * NUDGE  # more than that adds to a bound: two sets of weights differ by √2 at most
 SINGULAR = 1e-8  # a smaller eigenvalue leaves nothing to separate
 MARGIN = 0.98  # stays clear of the edge of convexity, where the kernel would stall
 # Each barrier is a share of the mean √dⱼ. The last leaves Σ √dⱼ about a percent short of its best.

@@ -13,7 +13,7 @@ from .compiler import kernel
 from .meter import LOOP, PRODUCT, STEP, USED, expired
 from .problem import EACH_UNIT, POPULATION, TREATED
 from .relaxation import weigh
-from .separable import NUDGE as PRECISION_NUDGE
+from .separable import NUDGED
 from .state import IN, OPEN, OUT, STACK_BYTES, State, admissible, cutoff
 
 NUDGE = 1e-12  # keeps K positive definite, as a share of its largest entry
@@ -281,4 +281,4 @@ def _choose(s: State, screen: Screen, walk: Walk, status: np.ndarray, size: int)
     for a in range(count):
         for b in range(count):
             total += screen.precision[members[a], members[b]]
-    return s.terms.strength * max(0.0, 1 / total - 4 * PRECISION_NUDGE)
+    return s.terms.strength * max(0.0, 1 / total - NUDGED)

@@ -72,4 +72,5 @@ def read_setting(
     )
     outcomes = table.to_numpy()
     used = np.sort(np.concatenate([fitted, held]))
-    return Setting(plan, plan.problem(outcomes[:, fitted]), periods[used], outcomes[:, used])
+    past = periods if len(used) == len(periods) else periods[used]
+    return Setting(plan, plan.problem(outcomes[:, fitted]), past, outcomes[:, used])

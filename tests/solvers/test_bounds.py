@@ -87,5 +87,27 @@ def test_the_controls_of_a_targeted_design_add_at_least_their_bound(seed):
     precision = separable.precision(gram / scale)
     beta = 1e4  # so that the treated term hides nothing
     for chosen, value in brute_force.values(panel, sc.WeaklyTargeted(beta), max_treated=3).items():
-        bound = 1 / precision[np.ix_(chosen, chosen)].sum() - 4 * separable.NUDGE
+        bound = 1 / precision[np.ix_(chosen, chosen)].sum() - separable.NUDGED
         assert beta * scale * bound <= value + 1e-7
+
+
+@settings(max_examples=25)
+@given(SEEDS)
+def test_losing_a_unit_costs_at_least_its_charge(seed):
+    import cvxpy as cp
+
+    rng = np.random.default_rng(seed)
+    gram, scale = gram_of(some_panel(rng))
+    gram /= scale
+    uniqueness = separable.uniqueness(gram, separable.precision(gram))
+    w = cp.Variable(5, nonneg=True)
+    value = cp.quad_form(w, cp.psd_wrap(gram)) + rng.choice([0, 0.1]) * gram.diagonal() @ w
+
+    def least(*without):
+        limits = [cp.sum(w) == 1, w[list(without)] == 0]
+        return cp.Problem(cp.Minimize(value), limits).solve(cp.CLARABEL)
+
+    before, weights = least(0), w.value
+    unit = weights.argmax()
+    charge = weights[unit] ** 2 * uniqueness[unit] - separable.NUDGED
+    assert before + charge <= least(0, unit) + 1e-6
