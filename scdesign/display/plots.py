@@ -64,9 +64,17 @@ def gaps(
         during = x[gap.index.get_indexer(effects.index)]
         label = f"{100 * (1 - alpha):g}% interval"
         band = ax.fill_between if len(effects) > 1 else ax.vlines
-        band(during, effects["lower"], effects["upper"], color=TREATED, alpha=0.3, label=label)
+        lower, upper = _in_view(effects[["lower", "upper"]].to_numpy(), gap.to_numpy()).T
+        band(during, lower, upper, color=TREATED, alpha=0.3, label=label)
     ax.plot(x, gap.to_numpy(), color=INK, linewidth=1.3, label=name)
     return finish(ax, "gap")
+
+
+def _in_view(ends: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+    """The ends of intervals, with endless ones cut off a little beyond all else that is drawn."""
+    drawn = np.r_[gaps, ends[np.isfinite(ends)]]
+    margin = np.ptp(drawn) / 4
+    return ends.clip(drawn.min() - margin, drawn.max() + margin)
 
 
 def placebos(ax: Axes | None, scores: pd.DataFrame, stages: Stages, rivals: str, unit: str) -> Axes:

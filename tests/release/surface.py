@@ -44,6 +44,8 @@ def analysis(result):
     }
     if result.unit_effects is not None:
         numbers["unit_effects"] = result.unit_effects.mean().tolist()
+    if result.total is not None:
+        numbers["total"] = result.total.tolist()
     if result.placebos is not None:
         numbers["placebos"] = result.placebos.loc[result.effects.index].mean().tolist()
     return numbers

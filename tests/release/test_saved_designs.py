@@ -13,6 +13,7 @@ from . import surface
 pytestmark = pytest.mark.filterwarnings("ignore:The blank gaps show", "error:The history")
 DESIGNS = Path(__file__).with_name("designs")
 ANALYSES = json.loads((DESIGNS / "analyses_v1.json").read_bytes())
+ANALYSES |= json.loads((DESIGNS / "analyses_v2.json").read_bytes())
 
 
 @pytest.fixture(scope="module")

@@ -14,7 +14,7 @@ from scdesign.solvers.knapsack import knapsack
 from scdesign.solvers.meter import new_meter
 from tests.solvers import brute_force
 
-pytestmark = pytest.mark.filterwarnings("ignore:There are more units")
+pytestmark = pytest.mark.filterwarnings("ignore:There are more units", "ignore:The design's two")
 SEEDS = st.integers(0, 2**32 - 1)
 KINDS = ["base", "penalized", "targeted", "unit"]
 

@@ -1,0 +1,55 @@
+"""A drawn design from the command line: made once, kept on a rerun, and turned into a return."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import scdesign as sc
+
+
+def test_a_draw_is_kept_and_its_total_is_set_against_the_spend(tmp_path):
+    random = np.random.default_rng(0)
+    sizes = random.lognormal(np.log(1000), 0.3, (20, 1))
+    sales = pd.DataFrame(sizes + random.normal(size=(20, 48)), [f"town {j}" for j in range(20)])
+
+    def run(table, *words):
+        table.rename_axis(index="town", columns="week").stack().rename("sales").to_csv(
+            tmp_path / "sales.csv"
+        )
+        columns = "--file sales.csv --unit town --time week --outcome sales"
+        command = f"-m scdesign {columns} --out out --report report.html".split()
+        done = subprocess.run([sys.executable, *command, *words], cwd=tmp_path, capture_output=True)
+        assert done.returncode == 0, done.stderr
+        return (tmp_path / "report.html").read_text("utf-8")
+
+    settings = [
+        "-p",
+        "drawn",
+        "True",
+        "-p",
+        "trials",
+        "0",
+        "-p",
+        "costs",
+        "5",
+        "-p",
+        "budget",
+        "10",
+    ]
+    settings += ["-p", "max_treated", "3"]
+    first = run(sales.iloc[:, :40], *settings)
+    again = run(sales.iloc[:, :40], *settings)
+    (saved,) = (tmp_path / "out/build").glob("*.json")
+    treated = sc.load_design(saved).treated.index
+    assert len(treated) == 2
+    assert "drawn earlier" in again and "drawn earlier" not in first
+    assert first.index(", ".join(treated)) < first.index("How to use this report")
+
+    sales.loc[treated, 40:] += 100
+    result = run(sales, "-p", "design_file", str(saved), "-p", "spend", "400")
+    assert result.index("a return of") < result.index("How to use this report")
+    total = pd.read_csv(tmp_path / "out/figures/your_experiment_total.csv", index_col=0)
+    assert total["estimate"].tolist() == pytest.approx([1600, 4], rel=0.02)
