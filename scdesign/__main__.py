@@ -10,6 +10,9 @@ if __name__ == "__main__":
             'project:\n    pip install ".[notebooks]"\n'
             "or add [notebooks] to the wheel or git URL that you installed from."
         )
+    # jsonschema would spend seconds loading this optional checker of web addresses, which no
+    # notebook needs. It does without where the import fails.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
     from .runner.cli import main
 
     sys.exit(main())

@@ -108,18 +108,19 @@ def assess_power(
     gaps = (recent["treated"] - recent["control"]).to_numpy()
     lengths = _read_lengths(question.lengths, plan, test)
 
+    usual_error = root_mean_square(gaps)
     if test.name == "permutation":  # it sees only the average unit, whatever the effect's shape
         curves = _permutation_curves(gaps, lengths, test)
     else:
         outcomes = _past_outcomes(plan, history, panel)
         shape = _shape(solution, outcomes[:, history.periods.isin(recent.index)], question)
-        curves = _ranking_curves(plan, solution, outcomes, history, lengths, shape, test)
+        curves, scale = _ranking_curves(plan, solution, outcomes, history, lengths, shape, test)
+        if test.estimator == "forecast":  # it may err far less than the gap does
+            usual_error = scale
     if question.both_signs:
         curves = [either_sign(power_at) for power_at in curves]
 
-    step = test.direction * (root_mean_square(gaps) or SMALLEST_STEP)
-    if test.estimator == "forecast":  # its errors are not the gaps, which may be far larger
-        step = test.direction * (root_mean_square(np.diff(history.paths[0])) or SMALLEST_STEP)
+    step = test.direction * (usual_error or SMALLEST_STEP)
     smallest = np.array([_smallest_effect(power_at, step, target) for power_at in curves])
     detectable = {
         "effect": smallest,
@@ -159,7 +160,8 @@ def _ranking_curves(
     lengths: pd.Index,
     shape: np.ndarray,
     test: Test,
-) -> list[PowerAt]:
+) -> tuple[list[PowerAt], float]:
+    """A curve for each length, and the design's usual surprise."""
     fitted = history.periods.isin(plan.fit)
     now = Stages(np.flatnonzero(fitted), np.flatnonzero(~fitted), np.empty(0, dtype=int))
     kind = ForecastRehearsal if test.estimator == "forecast" else GapRehearsal
@@ -172,7 +174,7 @@ def _ranking_curves(
         rivals.append(comparison.rivals)
     for doubt in contest.doubts(min(rivals), test):
         warn(doubt)
-    return curves
+    return curves, float(comparison.scales[0])
 
 
 def _permutation_curves(blank_gaps: np.ndarray, lengths: pd.Index, test: Test) -> list[PowerAt]:

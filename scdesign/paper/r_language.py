@@ -1,5 +1,8 @@
 """R's random stream and its rounding, so that a seed gives the very numbers the authors had."""
 
+import math
+import random
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -21,12 +24,15 @@ class RStream:
 
     def __init__(self, seed: int) -> None:
         key = (_POWERS * np.uint32(seed % 2**32) + _SUMS)[_DISCARDED:]
-        self._bits = np.random.MT19937(0)
-        self._bits.state = {"bit_generator": "MT19937", "state": {"key": key, "pos": _STATE_WORDS}}
+        # Python's generator is R's Mersenne Twister too, and is far quicker to set than numpy's.
+        # Its state is a version number, the words and a position, and any spare normal.
+        self._twister = random.Random(0)
+        self._twister.setstate((random.Random.VERSION, (*key.tolist(), _STATE_WORDS), None))
 
     def uniform(self, *shape: int) -> np.ndarray:
         """Uniforms on (0, 1), filling the shape row by row."""
-        return self._bits.random_raw(shape) * _WORD_TO_UNIFORM
+        words = np.frombuffer(self._twister.randbytes(4 * math.prod(shape)), dtype="<u4")
+        return words.reshape(shape) * _WORD_TO_UNIFORM
 
     def normal(self, *shape: int) -> np.ndarray:
         """Standard normals, each by inversion from two uniforms."""
@@ -40,7 +46,7 @@ class RStream:
         drawn: list[int] = []
         while len(drawn) < count:
             bits = (len(left) - 1).bit_length()
-            sixteen_bits = int(2**16 * self.uniform(1)[0])
+            sixteen_bits = self._twister.getrandbits(16)  # the top half of a uniform's word
             position = sixteen_bits % 2**bits
             if position < len(left):
                 drawn.append(left[position])

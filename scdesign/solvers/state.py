@@ -56,7 +56,8 @@ def new_state(gram: np.ndarray, terms: Terms, rules: Rules, meter: np.ndarray) -
     units = len(gram)
     rows = 1 + units if terms.aim == EACH_UNIT else 2
     most = largest_group(rules)
-    depth = min(most + 1, int(STACK_BYTES / (8 * rows * units)))
+    affordable = int(STACK_BYTES / (8 * rows * units))
+    depth = max(1, min(most + 1, affordable))  # the root, however large it is
     nodes = 1 + depth
     together = terms.aim == TREATED or units <= MOST_UNITS
     root = np.full(units, OUT, dtype=np.int8)

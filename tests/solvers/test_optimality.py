@@ -191,6 +191,15 @@ def test_the_non_convex_corner_is_good_and_claims_no_proof(seed):
         sc.find_design(panel, objective, fit=8, solver="cvxpy")
 
 
+def test_a_stack_with_room_for_the_root_alone_claims_no_more_than_it_shows(monkeypatch):
+    panel = sc.Panel(np.random.default_rng(0).normal(size=(7, 9)))
+    optimum = min(brute_force.values(panel, sc.Base()).values())
+    monkeypatch.setattr("scdesign.solvers.state.STACK_BYTES", 1)
+    design = sc.find_design(panel, fit=9)
+    assert not design.optimal
+    assert 0 < design.lower_bound < optimum <= design.objective_value * (1 + 1e-9)
+
+
 def test_each_runner_up_is_the_best_that_drops_a_unit_of_every_earlier_design():
     panel = sc.Panel(np.random.default_rng(3).normal(size=(7, 9)))
     values = brute_force.values(panel, sc.Base(), max_treated=2)
