@@ -104,10 +104,23 @@ class ForecastRehearsal:
         first = min(last, max(int(LEAST_KNOWN * periods), LEAST_HISTORY))
         dates = np.unique(np.linspace(first, last, FORECAST_REPLAYS).astype(int))
         replays = np.array([self._replay(field, date, length) for date in dates])
-        # A future is as rough as one of the dates, and any design may meet any of its surprises.
-        statistics = random.permuted(random.choice(replays, FUTURES), axis=1)
-        return field.compare(forecast), statistics * random.choice([-1, 1], statistics.shape)
+        comparison = field.compare(forecast)
+        return comparison, _dealt_out(replays, comparison.scores, random)
 
     def _replay(self, field: Field, date: int, length: int) -> np.ndarray:
         forecast = Forecast(self.outcomes, np.arange(date), length)
         return field.compare(forecast).scores[:, date : date + length].mean(axis=1)
+
+
+def _dealt_out(replays: np.ndarray, scores: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """Futures that each have the sizes of one replay's statistics, dealt out to the designs anew.
+
+    Designs that share units err together, which makes an effect easier to see. So the order and
+    the signs come from normal draws that are correlated as the designs' past `scores` are.
+    """
+    lengths = np.linalg.norm(scores, axis=1, keepdims=True)
+    directions = scores / np.where(lengths > 0, lengths, 1.0)
+    normals = random.standard_normal((FUTURES, scores.shape[1])) @ directions.T
+    ranks = np.abs(normals).argsort(axis=1).argsort(axis=1)
+    sizes = np.sort(np.abs(random.choice(replays, FUTURES)), axis=1)
+    return np.sign(normals) * np.take_along_axis(sizes, ranks, axis=1)

@@ -162,7 +162,7 @@ DAMAGE = {
     "other JSON": (lambda text: b'{"cells": []}', "not a saved design"),
     "edited": (lambda text: text.replace(b'"max_treated": 3', b'"max_treated": 4'), "edited"),
     "lost key": (lambda text: text.replace(b'"control"', b'"other"', 1), "damaged"),
-    "newer": (lambda text: text.replace(b'_version": 1', b'_version": 2'), "version 2.*Upgrade"),
+    "newer": (lambda text: text.replace(b'_version": 1', b'_version": 3'), "version 3.*Upgrade"),
 }
 
 

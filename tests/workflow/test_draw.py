@@ -121,18 +121,19 @@ def test_an_end_is_like_a_shorter_panel_and_a_second_outcome_is_no_revision(draw
 
 
 def test_power_with_lifts_matches_planting_them():
-    """Sizes differ and the noise does not, so a lift shows more in some sets than a constant."""
+    """Over ten histories, since one history's few replays state its power only roughly."""
     random = np.random.default_rng(1)
-    sizes = random.lognormal(3, 0.8, (20, 1))
-    past = sizes + random.normal(size=(20, 200))
-    design = draw(sc.Panel(past), length=5)
-    power = design.power(5, proportional=True, both_signs=True, effects=[1])
-    lift = power.detectable["percent"].item() / 100
     found = []
-    for sign in (1, -1) * 100:
-        future = sizes + random.normal(size=(20, 5))
-        future[design.treated.index] += sign * lift * sizes[design.treated.index]
-        found.append(design.estimate(sc.Panel(np.hstack([past, future]))).p_value <= 0.05)
+    for seed in range(10):
+        sizes = random.lognormal(3, 0.8, (20, 1))
+        past = sizes + random.normal(size=(20, 200))
+        design = draw(sc.Panel(past), length=5, seed=seed)
+        power = design.power(5, proportional=True, both_signs=True, effects=[1])
+        lift = power.detectable["percent"].item() / 100
+        for sign in (1, -1) * 15:
+            future = sizes + random.normal(size=(20, 5))
+            future[design.treated.index] += sign * lift * sizes[design.treated.index]
+            found.append(design.estimate(sc.Panel(np.hstack([past, future]))).p_value <= 0.05)
     assert np.mean(found) == pytest.approx(0.8, abs=0.1)
     assert not power.curve.equals(design.power(5, effects=[1]).curve)
 
