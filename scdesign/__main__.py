@@ -3,8 +3,10 @@
 import sys
 from importlib.util import find_spec
 
+NOTEBOOK_TOOLS = ("filelock", "ipykernel", "latex2mathml", "nbconvert", "papermill", "psutil")
+
 if __name__ == "__main__":
-    if not all(map(find_spec, ("ipykernel", "latex2mathml", "nbconvert", "papermill"))):
+    if not all(map(find_spec, NOTEBOOK_TOOLS)):
         sys.exit(
             "Running the notebooks needs the `notebooks` extra. Install it from a copy of the "
             'project:\n    pip install ".[notebooks]"\n'

@@ -1,6 +1,7 @@
-"""What a user can turn off through environment variables."""
+"""What a user can turn off, through environment variables or by redirecting the output."""
 
 import os
+import sys
 
 
 def quiet() -> bool:
@@ -8,6 +9,20 @@ def quiet() -> bool:
     return os.environ.get("SCDESIGN_PROGRESS") == "0"
 
 
+def bars_hidden() -> bool:
+    """Whether to draw no progress bar. Only a terminal or a notebook can redraw one in place."""
+    return quiet() or not (_in_terminal() or _in_notebook())
+
+
 def offline() -> bool:
     """Whether downloads are forbidden."""
     return os.environ.get("SCDESIGN_OFFLINE", "") not in ("", "0")
+
+
+def _in_terminal() -> bool:
+    return hasattr(sys.stderr, "isatty") and sys.stderr.isatty()
+
+
+def _in_notebook() -> bool:
+    streams = sys.modules.get("ipykernel.iostream")  # a kernel has loaded it already
+    return streams is not None and isinstance(sys.stderr, streams.OutStream)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from scdesign.basics.files import resource, write_atomically
+from scdesign.basics.locks import folder_lock
 from scdesign.notebook import figures_folder, project_folder
 
 KEYS = ["table", "design", "parameter", "quantity"]
@@ -26,14 +27,22 @@ def record_scores(table: str, replicated: pd.DataFrame, exact: pd.DataFrame) -> 
     Both tables have a row for each design and parameter, and a column for each quantity.
     """
     path = figures_folder() / "scorecard.csv"
+    with folder_lock(path.parent):  # notebooks that are run by hand share the file
+        card = _with_table(path, table, replicated, exact)
+        write_atomically(path, card.to_csv(lineterminator="\n"))
+        return read_scores(path).loc[table]
+
+
+def _with_table(
+    path: Path, table: str, replicated: pd.DataFrame, exact: pd.DataFrame
+) -> pd.DataFrame:
     card = published().join(_read(path)[OURS]) if path.is_file() else published()
     card = card.reindex(columns=["published", *OURS]).astype(object)
     own = card.index.get_level_values("table") == table
     for name, cells in zip(OURS, (replicated, exact), strict=True):
         values = cells.stack().reindex(card.index[own].droplevel("table"))
         card.loc[own, name] = [_as_text(value) for value in values]
-    write_atomically(path, card.to_csv(lineterminator="\n"))
-    return read_scores(path).loc[table]
+    return card
 
 
 def latest_scores() -> pd.DataFrame:

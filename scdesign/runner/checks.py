@@ -1,7 +1,6 @@
 """The test command: the linters, pytest, and the committed results against fresh ones."""
 
 import os
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -9,9 +8,10 @@ from pathlib import Path
 from scdesign.basics.switches import offline
 
 from . import RunError, kernel, notebook
+from .guard import call
 from .publish import seed
 from .regenerate import walmart_absence
-from .runs import Run, checkout, select
+from .runs import Run, select, tested_checkout
 
 TOOLS = {
     "ruff check": ("ruff", "check", "."),
@@ -25,9 +25,7 @@ NBVAL = ("pytest", "-q", "--nbval", "--nbval-current-env")
 
 def check_project(quick: bool) -> bool:
     """Run every check, print a summary, and say whether all passed."""
-    project = checkout()
-    if project is None:
-        raise RunError("The tests are not part of the wheel. Run them in a copy of the project.")
+    project = tested_checkout()
     kernel.warm_up()
     passed = {name: _tool(name, command, project) for name, command in TOOLS.items()}
     runs = [run for run in select([], everything=True) if not (quick and run.long)]
@@ -94,7 +92,7 @@ def _tool(
     name: str, command: tuple[str, ...], project: Path, variables: dict[str, str] | None = None
 ) -> bool:
     _heading(name)
-    return subprocess.call([sys.executable, "-m", *command], cwd=project, env=variables) == 0
+    return call([sys.executable, "-m", *command], project, variables) == 0
 
 
 def _report(problems: list[str]) -> bool:

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import signal
 import sys
 from importlib.util import find_spec
 from pathlib import Path
@@ -10,6 +11,7 @@ from scdesign.basics.files import resource, write_atomically
 
 from . import RunError, notebook
 from .checks import check_project
+from .lowest import check_lowest
 from .pages import write_pages
 from .parameters import changes_by_run
 from .regenerate import regenerate
@@ -19,6 +21,7 @@ from .students import write_student_copies
 
 SHORTHANDS = ("file", "unit", "time", "outcome")
 CELL_SECONDS = 3600  # far beyond any cell here, so that only a hang meets it
+SIGNALLED = 128  # as in a shell, a run that a signal ends returns this plus the signal's number
 COMMANDS = {
     "run": "regenerate the paper's notebooks, figures and tables (the default)",
     "test": "run ruff, import-linter, mypy, pytest and nbval",
@@ -34,6 +37,8 @@ def main(words: list[str] | None = None) -> int:
     if not words or words[0] not in COMMANDS:
         words = ["run", *words]
     command, *flags = words
+    # Unwinding stops the kernels and removes their scratch folders.
+    handler = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(SIGNALLED + number))
     try:
         return _carry_out(command, flags)
     except (RunError, OSError) as error:
@@ -41,7 +46,9 @@ def main(words: list[str] | None = None) -> int:
         return 1
     except KeyboardInterrupt:
         print("\nInterrupted. Finished results and stored replications are kept.", file=sys.stderr)
-        return 130
+        return SIGNALLED + signal.SIGINT
+    finally:
+        signal.signal(signal.SIGTERM, handler)
 
 
 def _carry_out(command: str, flags: list[str]) -> int:
@@ -49,7 +56,8 @@ def _carry_out(command: str, flags: list[str]) -> int:
         return _lab(flags)
     options = _parser(command).parse_args(flags)
     if command == "test":
-        return 0 if check_project(options.quick) else 1
+        passed = check_lowest() if options.lowest else check_project(options.quick)
+        return 0 if passed else 1
     if command == "run":
         return _list() if options.list else _run(options)
     folder = Folders.choose(options.out, in_place=False).results / command
@@ -71,7 +79,9 @@ def _parser(command: str) -> argparse.ArgumentParser:
     )
     add = parser.add_argument
     if command == "test":
+        add = parser.add_mutually_exclusive_group().add_argument
         add("--quick", action="store_true", help="leave out the long notebooks")
+        add("--lowest", action="store_true", help="run pytest on the lowest declared versions")
         return parser
     add("--out", type=Path, metavar="DIR", help="write everything below DIR")
     if command == "run":

@@ -7,8 +7,9 @@ import re
 import sys
 import textwrap
 import threading
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stderr
+from contextlib import ExitStack, contextmanager, redirect_stderr
 from pathlib import Path
 from typing import Any
 
@@ -20,8 +21,10 @@ from nbformat import NotebookNode
 from tqdm import tqdm
 
 from scdesign.basics.files import PACKAGE
+from scdesign.basics.switches import bars_hidden
 
 from . import RunError
+from .guard import guarded
 from .runs import checkout
 
 COLOURS = re.compile(r"\x1b\[[0-9;]*m")
@@ -74,8 +77,8 @@ def execute(
 ) -> None:
     """Fill in the outputs of `notebook`, which came from `path`.
 
-    The kernel's own messages go to `log`, and so does the traceback of a failure. Setting
-    `called_off` kills the kernel and its workers.
+    The kernel's own messages are added to `log`, and so is the traceback of a failure. Setting
+    `called_off` kills the kernel and its workers, and they never outlive this process.
     """
     started: list[AsyncKernelManager] = []
 
@@ -86,6 +89,8 @@ def execute(
 
         async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
             await super().start_kernel(env=variables, cwd=str(path.parent), stderr=file, **options)
+            process: Any = self.provisioner
+            guards.enter_context(guarded(process.pid))
             started.append(self)
 
     def tick() -> None:
@@ -94,7 +99,13 @@ def execute(
             asyncio.run(process.kill())
 
     log.parent.mkdir(parents=True, exist_ok=True)
-    with log.open("wb") as file, _bar(log.stem, len(notebook.cells)) as bar, _ticking(tick):
+    with (
+        log.open("ab", buffering=0) as file,  # another run may be writing to it too
+        ExitStack() as guards,
+        _bar(log.stem, len(notebook.cells)) as bar,
+        _ticking(tick),
+    ):
+        file.write(f"\n== {time.asctime()}, process {os.getpid()}\n".encode())
         try:
             executed = papermill.execute_notebook(
                 notebook,
@@ -109,7 +120,7 @@ def execute(
             )
         except papermill.PapermillExecutionError as error:
             file.write(COLOURS.sub("", "\n".join(error.traceback)).encode())
-            problem = f"{error.ename}: {error.evalue}\n\nThe full traceback is in {log}."
+            problem = f"{error.ename}: {error.evalue}\n\nThe full traceback is at the end of {log}."
         except CellTimeoutError:
             problem = f"The cell ran for more than {timeout} s. Allow it more with --timeout."
         except DeadKernelError:
@@ -136,7 +147,7 @@ class _Bar(tqdm):
 def _bar(name: str, cells: int) -> _Bar:
     """A progress bar, in a terminal only."""
     layout = "      cell {n:2}/{total} |{bar:30}| {elapsed} {desc}"
-    return _Bar(desc=name, total=cells, bar_format=layout, leave=False, disable=None)
+    return _Bar(desc=name, total=cells, bar_format=layout, leave=False, disable=bars_hidden())
 
 
 @contextmanager

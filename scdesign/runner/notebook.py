@@ -20,6 +20,7 @@ METADATA = {
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
     "language_info": {"name": "python", "pygments_lexer": "ipython3"},
 }
+UNCOMPARED = "nbval-ignore-output"
 WIDGET = "application/vnd.jupyter.widget-view+json"
 
 
@@ -34,7 +35,12 @@ def read(path: Path) -> NotebookNode:
 
 
 def write(notebook: NotebookNode, path: Path) -> None:
-    """Save a notebook with nothing in it that depends on the machine or the moment."""
+    """Save a notebook."""
+    write_atomically(path, saved_form(notebook))
+
+
+def saved_form(notebook: NotebookNode) -> str:
+    """A notebook's text, with nothing in it that depends on the machine or the moment."""
     notebook.update(metadata=METADATA, nbformat_minor=5)
     for position, cell in enumerate(notebook.cells, start=1):
         cell.id = f"cell-{position}"
@@ -44,11 +50,19 @@ def write(notebook: NotebookNode, path: Path) -> None:
         if tagged(cell, "solution") and cell.cell_type == "code":
             cell.metadata.jupyter = {"source_hidden": True, "outputs_hidden": True}
             cell.metadata.collapsed = True
-        if tagged(cell, "interactive") and not tagged(cell, "nbval-ignore-output"):
-            cell.metadata.tags.append("nbval-ignore-output")
+        if tagged(cell, "interactive") and not tagged(cell, UNCOMPARED):
+            cell.metadata.tags.append(UNCOMPARED)
         if cell.cell_type == "code":
             cell.outputs = [out for out in cell.outputs if WIDGET not in out.get("data", {})]
-    write_atomically(path, nbformat.writes(notebook) + "\n")
+    return nbformat.writes(notebook) + "\n"
+
+
+def authored(path: Path) -> list[tuple[str, str, set[str]]]:
+    """What an author can change in the notebook at `path`, and running it does not."""
+    return [
+        (cell.cell_type, cell.source, set(cell.metadata.get("tags", ())) - {UNCOMPARED})
+        for cell in read(path).cells
+    ]
 
 
 def tagged(cell: NotebookNode, tag: str) -> bool:

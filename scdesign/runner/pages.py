@@ -7,7 +7,7 @@ from urllib.parse import quote
 from nbformat import NotebookNode
 from nbformat.v4 import new_markdown_cell, new_notebook
 
-from scdesign.basics.files import resource, write_atomically
+from scdesign.basics.files import resource, write_together
 
 from . import notebook
 from .render import render, title
@@ -19,11 +19,12 @@ def write_pages(folder: Path) -> None:
     sections = _sections()
     pages = {file: page for section in sections.values() for file, page in section.items()}
     documents = {file: _document(file) for file in pages}
+    rendered = {}
     for file, page in pages.items():
         up = "../" * page.count("/")
         links = {other: up + quote(address) for other, address in pages.items()}
         navigation = f'<nav><a href="{up}index.html">Contents</a></nav>'
-        write_atomically(folder / page, render(documents[file], file.parent, links, navigation))
+        rendered[folder / page] = render(documents[file], file.parent, links, navigation)
     contents = ["# Synthetic controls for experimental design"]
     for heading, section in sections.items():
         items = (
@@ -33,9 +34,8 @@ def write_pages(folder: Path) -> None:
         )
         contents.append(f"## {heading}\n\n<ul>{''.join(items)}</ul>")
     addresses = {(folder / page).resolve(): quote(page) for page in pages.values()}
-    write_atomically(
-        folder / "index.html", render(_prose("\n\n".join(contents)), folder, addresses)
-    )
+    rendered[folder / "index.html"] = render(_prose("\n\n".join(contents)), folder, addresses)
+    write_together(rendered)
 
 
 def _sections() -> dict[str, dict[Path, str]]:

@@ -1,15 +1,20 @@
 """Putting a finished run's notebook and exhibits in their places."""
 
+import contextlib
 import csv
 import signal
+import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from nbformat import NotebookNode
 
-from scdesign.basics.files import write_atomically
+from scdesign.basics.files import write_together
+from scdesign.basics.locks import folder_lock
 
-from . import notebook
+from . import RunError, notebook
+from .runs import Folders
 
 SCORECARD = "scorecard.csv"
 KEY_COLUMNS = 4  # of the scorecard: table, design, parameter and quantity
@@ -21,13 +26,13 @@ class Finished(NamedTuple):
     document: NotebookNode
     target: Path
     exhibits: dict[Path, bytes]  # by their paths below `figures`
-    figures: Path
+    folders: Folders
     seeded: bytes  # the scorecard that the run began with
 
 
 def seed(scratch: Path, figures: Path) -> bytes:
-    """Make `scratch/figures`, holding the scorecard that notebooks put their rows in."""
-    (scratch / "figures").mkdir()
+    """Copy the scorecard in `figures` to `scratch/figures`, for a notebook that reads it."""
+    (scratch / "figures").mkdir(exist_ok=True)
     scorecard = _read(figures / SCORECARD)
     if scorecard:
         (scratch / "figures" / SCORECARD).write_bytes(scorecard)
@@ -42,29 +47,66 @@ def collect(scratch: Path) -> dict[Path, bytes]:
 
 
 def publish(run: Finished) -> None:
-    """Write the exhibits, and then the notebook."""
-    # Ctrl-C here would leave a notebook beside another run's figures.
-    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    """Write the exhibits and the notebook: all of them, or else none. Other runs wait meanwhile."""
+    files: dict[Path, str | bytes] = {
+        run.folders.figures / path: content for path, content in run.exhibits.items()
+    }
+    files[run.target] = notebook.saved_form(run.document)
+    scorecard = run.folders.figures / SCORECARD
     try:
-        for path, content in run.exhibits.items():
-            if path == Path(SCORECARD):
-                content = merge_scorecards(run.seeded, content, _read(run.figures / path))
-            write_atomically(run.figures / path, content)
-        notebook.write(run.document, run.target)
-    finally:
-        signal.signal(signal.SIGINT, handler)
+        with folder_lock(run.folders.figures), _uninterrupted():
+            if ours := run.exhibits.get(Path(SCORECARD)):
+                files[scorecard] = merge_scorecards(run.seeded, ours, _read(scorecard))
+            write_together(files)
+    except OSError as error:
+        raise RunError(f"{error}\n{_set_aside(run, files)}") from None
 
 
 def merge_scorecards(seeded: bytes, ours: bytes, current: bytes) -> bytes:
-    """A run's scorecard, with the rows that other runs have scored since it was seeded."""
+    """The current scorecard, with each table that a run has scored since it was seeded."""
     before = _rows(seeded)
-    merged = _rows(ours)
-    for key, row in _rows(current).items():
-        own = merged.get(key)
-        unscored = own is None or own.endswith(b",")
-        if row != before.get(key) and (unscored or own == before.get(key)):
+    own = _rows(ours)
+    scored = {key[0] for key, row in own.items() if row != before.get(key) and _is_scored(row)}
+    merged = _rows(current)
+    for key, row in own.items():
+        if key[0] in scored or key not in merged:
             merged[key] = row
     return b"".join(row + b"\n" for row in merged.values())
+
+
+def _set_aside(run: Finished, files: dict[Path, str | bytes]) -> str:
+    """Keep results that could not be published, and say where they are."""
+    unpublished = run.folders.build / "unpublished"
+    try:
+        unpublished.mkdir(parents=True, exist_ok=True)
+        folder = Path(tempfile.mkdtemp(prefix=f"{run.target.stem}-", dir=unpublished))
+        write_together(
+            {folder / path.relative_to(run.folders.results): files[path] for path in files}
+        )
+    except OSError:
+        return f"Nor could the results of {run.target.name} be kept in {unpublished}."
+    return f"The finished results of {run.target.name} are kept in {folder}."
+
+
+@contextlib.contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Put off Ctrl-C and a request to end until the block is over."""
+    received: list[int] = []
+    handlers = {
+        kind: signal.signal(kind, lambda number, _: received.append(number))
+        for kind in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        yield
+    finally:
+        for kind, handler in handlers.items():
+            signal.signal(kind, handler)
+        if received:
+            signal.raise_signal(received[0])
+
+
+def _is_scored(row: bytes) -> bool:
+    return not row.endswith(b",")
 
 
 def _rows(scorecard: bytes) -> dict[tuple[str, ...], bytes]:

@@ -52,7 +52,7 @@ def regenerate(
             saved.append(finished.target)
     print(f"\nFinished in {time.monotonic() - started:.0f} s.")
     if len(missed) < len(runs):
-        print(f"Results: {folders.results / 'notebooks'} and {folders.results / 'figures'}")
+        print(f"Results: {folders.results / 'notebooks'} and {folders.figures}")
     if missed:
         listed = "".join(f"  {run.name}: {run.exhibits}\n" for run in missed)
         print(f"\nNot regenerated, for want of the Walmart file:\n{listed}\n{absence}")
@@ -85,22 +85,23 @@ def _run(
 ) -> Finished:
     started = time.monotonic()
     document = notebook.prepare(run, changes)
-    original = run.source_path.read_bytes()
+    original = notebook.authored(run.source_path)
     target = folders.results / "notebooks" / run.path
-    figures = folders.results / "figures"
     with tempfile.TemporaryDirectory(prefix="scdesign-", ignore_cleanup_errors=True) as name:
         scratch = Path(name)
-        seeded = seed(scratch, figures)
+        (scratch / "figures").mkdir()
+        # Any other run starts with no scores, so that all those that it leaves are its own.
+        seeded = seed(scratch, folders.figures) if run.reads_scores else b""
         store = Path(os.environ.get("SCDESIGN_STORE") or folders.build / "store")
         variables = kernel.environment(scratch, store, folders.build)
         variables["SCDESIGN_WORKERS"] = str(workers)
         log = folders.build / "logs" / f"{run.name}.log"
         kernel.execute(document, run.source_path, variables, timeout, log, called_off)
         exhibits = collect(scratch)
-    if target == run.source_path and target.read_bytes() != original:
+    if target == run.source_path and notebook.authored(target) != original:
         raise RunError(f"{target} was edited while it ran. Your edit is kept: run it again.")
     _say(f"      {run.name} done in {time.monotonic() - started:.1f} s")
-    return Finished(document, target, exhibits, figures, seeded)
+    return Finished(document, target, exhibits, folders, seeded)
 
 
 def _say(line: str) -> None:

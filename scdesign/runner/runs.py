@@ -21,6 +21,7 @@ class Run:
     stage: str = "default"  # or "--all", or "by name"
     long: bool = False
     after: tuple[str, ...] = ()  # runs whose replications or scores it uses, if they run too
+    reads_scores: bool = False  # it needs the scorecard as it stands
     timed: bool = False  # it measures speed, so nothing may run beside it
     walmart: bool = False
     fallback: dict[str, Any] = field(default_factory=dict)  # parameters that do without Walmart
@@ -66,7 +67,13 @@ RUNS = (
         long=True,
         walmart=True,
     ),
-    Run("scorecard", "every table against the published one", long=True, after=TABLES),
+    Run(
+        "scorecard",
+        "every table against the published one",
+        long=True,
+        after=TABLES,
+        reads_scores=True,
+    ),
     Run("your_experiment", "a design and its analysis, for your own file", stage="--all"),
     Run(
         "calibration",
@@ -114,12 +121,24 @@ def checkout() -> Path | None:
     return notebooks.parent if notebooks.name == "notebooks" else None
 
 
+def tested_checkout() -> Path:
+    """The project's folder, for a command that needs its tests."""
+    if project := checkout():
+        return project
+    raise RunError("The tests are not part of the wheel. Run them in a copy of the project.")
+
+
 @dataclass(frozen=True)
 class Folders:
     """`results` receives `notebooks` and `figures`; `build` holds what is never committed."""
 
     results: Path
     build: Path
+
+    @property
+    def figures(self) -> Path:
+        """Where the exhibits are published."""
+        return self.results / "figures"
 
     @classmethod
     def choose(cls, out: Path | None, in_place: bool = True) -> "Folders":

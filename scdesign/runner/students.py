@@ -7,19 +7,23 @@ from pathlib import Path
 from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell
 
+from scdesign.basics.files import write_together
+
 from . import notebook
 from .runs import select
 
 
 def write_student_copies(folder: Path) -> None:
     """Write each lesson to `folder`, with an empty cell in place of each solution."""
+    copies = {}
     for lesson in select(["course"]):
         document = notebook.read(lesson.source_path)
         document.cells = _without_solutions(document.cells)
         for cell in document.cells:
             if cell.cell_type == "markdown":
                 cell.source = notebook.RELATIVE_LINK.sub(_within_course, cell.source)
-        notebook.write(document, folder / lesson.path.name)
+        copies[folder / lesson.path.name] = notebook.saved_form(document)
+    write_together(copies)
 
 
 def _without_solutions(cells: list[NotebookNode]) -> list[NotebookNode]:

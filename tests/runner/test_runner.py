@@ -4,57 +4,17 @@ import os
 import re
 import signal
 import subprocess
-import sys
 
-import nbformat
 import pytest
-from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
+from nbformat.v4 import new_markdown_cell
 
-from scdesign import datasets
 from scdesign.basics import files
-from scdesign.runner import checks, kernel, notebook
+from scdesign.runner import checks, notebook
 from scdesign.runner.cli import main
 from scdesign.runner.parameters import changes_by_run
 from scdesign.runner.publish import merge_scorecards
 from scdesign.runner.runs import select
-
-SETUP = "import os, pathlib\nfigures = pathlib.Path(os.environ['SCDESIGN_FIGURES'])\n"
-SCORE = "with (figures / 'scorecard.csv').open('a') as file:\n    print({}, file=file)"
-
-
-def code(source, *tags):
-    return new_code_cell(source, metadata={"tags": list(tags)})
-
-
-def save(path, parameters, *cells):
-    path.parent.mkdir(parents=True, exist_ok=True)
-    cells = [code(cell) if isinstance(cell, str) else cell for cell in cells]
-    opening = [new_markdown_cell(f"# On {path.stem}"), code(parameters, "parameters")]
-    nbformat.write(new_notebook(cells=opening + cells), path)
-    return path
-
-
-def contents(folder):
-    files = (file for file in folder.rglob("*") if file.is_file())
-    return {file: file.read_bytes() for file in files if folder / "build" not in file.parents}
-
-
-@pytest.fixture
-def project(tmp_path, monkeypatch):
-    """An empty checkout, on a computer that cannot get the Walmart file."""
-
-    def absent():
-        raise datasets.DataUnavailable("Get Walmart.csv and put it in data.")
-
-    root = tmp_path.resolve() / "a project"
-    (root / "figures").mkdir(parents=True)
-    monkeypatch.setattr(files, "PACKAGE", root / "scdesign")
-    monkeypatch.setattr(kernel, "warm_up", lambda: None)
-    monkeypatch.setattr(datasets, "walmart", absent)
-    for name in ("CI", "SCDESIGN_STORE", "SCDESIGN_WORKERS", "SCDESIGN_OFFLINE"):
-        monkeypatch.setenv(name, "")
-    monkeypatch.chdir(tmp_path)
-    return root
+from tests.runner.tiny import SCORE, SETUP, code, contents, runner, save
 
 
 def test_names_select_runs_in_order(project):
@@ -222,15 +182,7 @@ def test_ctrl_c_ends_cleanly(project):
     interrupt = f"os.kill(os.getppid(), {signal.SIGINT:d}); import time; time.sleep(60)"
     save(project / "notebooks/clustering.ipynb", "", SETUP + SCORE.format(1), interrupt)
     before = contents(project)
-    script = f"""
-import pathlib, signal, sys
-from scdesign.basics import files
-from scdesign.runner import cli, kernel
-signal.signal(signal.SIGINT, signal.default_int_handler)
-files.PACKAGE, kernel.warm_up = pathlib.Path({str(files.PACKAGE)!r}), lambda: None
-sys.exit(cli.main(["--only", "clustering"]))
-"""
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    done = subprocess.run(runner("--only", "clustering"), capture_output=True, text=True)
     assert done.returncode == 130
     assert done.stderr.strip() == "Interrupted. Finished results and stored replications are kept."
     assert contents(project) == before
