@@ -5,7 +5,7 @@ import functools
 import hashlib
 import io
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -16,12 +16,11 @@ from tqdm import tqdm
 
 from scdesign import solvers
 from scdesign.basics.files import PACKAGE, write_atomically
-from scdesign.basics.switches import quiet
+from scdesign.basics.switches import bars_hidden
 from scdesign.notebook import output_folder
 
 BATCH = 25  # replications stored together: an interrupted run loses under a second
 SEAL_BYTES = 32
-CONNECT_SECONDS = 10
 Task = Callable[..., np.ndarray]
 
 
@@ -46,11 +45,10 @@ def replicate(task: Task, seeds: Sequence[int], **settings: Any) -> np.ndarray:
     pending = [batch for batch in batches if results[batch] is None]
     if pending:
         solvers.warm_up()  # once, so that the workers find the kernels on disk
-        jobs = (joblib.delayed(_run)(task, batch, settings, code) for batch in pending)
-        with _workers(len(pending)) as parallel:
-            for batch, result in tqdm(
-                parallel(jobs), total=len(pending), leave=False, disable=quiet()
-            ):
+        jobs = [functools.partial(_run, task, batch, settings, code) for batch in pending]
+        with contextlib.closing(_share_out(jobs, code)) as finished:
+            bar = tqdm(finished, total=len(pending), leave=False, disable=bars_hidden())
+            for batch, result in bar:
                 _store(path(batch), result)
                 results[batch] = result
     return np.concatenate(list(map(np.asarray, results.values())))
@@ -68,32 +66,40 @@ def code_digest() -> str:
 def _run(
     task: Task, batch: tuple[int, ...], settings: dict[str, Any], code: str
 ) -> tuple[tuple[int, ...], np.ndarray]:
+    _require_code(code)
+    return batch, np.array([task(seed, **settings) for seed in batch])
+
+
+def _require_code(code: str) -> None:
     if code != code_digest():
         raise RuntimeError(
             "A worker has other code than this process: scdesign, numpy, scipy or numba differs. "
             "Install the same versions everywhere, and restart the kernel and the workers."
         )
-    return batch, np.array([task(seed, **settings) for seed in batch])
 
 
-@contextlib.contextmanager
-def _workers(batches: int) -> Iterator[joblib.Parallel]:
-    options = {"batch_size": 1, "return_as": "generator_unordered"}
+def _share_out(jobs: Sequence[Callable[[], Any]], code: str) -> Generator[Any, None, None]:
+    """Each job's result, as it ends, from the cluster or from this computer's cores."""
     if address := os.environ.get("SCDESIGN_SCHEDULER"):
-        from distributed import Client
+        from .cluster import run_on_cluster  # Dask is optional
 
-        with Client(address, timeout=CONNECT_SECONDS), joblib.parallel_config("dask"):
-            yield joblib.Parallel(-1, pre_dispatch="all", **options)
+        yield from run_on_cluster(address, jobs, check=functools.partial(_require_code, code))
     else:
-        count = min(batches, int(os.environ.get("SCDESIGN_WORKERS") or joblib.cpu_count()))
+        count = min(len(jobs), int(os.environ.get("SCDESIGN_WORKERS") or joblib.cpu_count()))
         with joblib.parallel_config("loky", inner_max_num_threads=1):
-            yield joblib.Parallel(count, **options)
+            parallel = joblib.Parallel(count, batch_size=1, return_as="generator_unordered")
+            yield from parallel(joblib.delayed(job)() for job in jobs)
 
 
 def _store(path: Path, result: np.ndarray) -> None:
     content = io.BytesIO()
     np.save(content, result)
-    write_atomically(path, _seal(path, content.getvalue()) + content.getvalue())
+    try:
+        write_atomically(path, _seal(path, content.getvalue()) + content.getvalue())
+    except PermissionError:
+        # Another run may have stored this batch, and Windows replaces no file that is being read.
+        if _load(path) is None:
+            raise
 
 
 def _load(path: Path) -> np.ndarray | None:

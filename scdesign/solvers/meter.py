@@ -14,7 +14,7 @@ from typing import TypeVar
 import numpy as np
 from tqdm import tqdm
 
-from scdesign.basics.switches import quiet
+from scdesign.basics.switches import bars_hidden
 
 from .compiler import kernel
 
@@ -60,7 +60,7 @@ def supervise(task: Callable[[], Result], meter: np.ndarray, deadline: float) ->
         while (now := time.monotonic()) < deadline:
             if wait([outcome], timeout=min(REFRESH_SECONDS, deadline - now)).done:
                 break
-            if now - began > QUIET_SECONDS and not quiet():
+            if now - began > QUIET_SECONDS and not bars_hidden():
                 if bar is None:
                     bar = tqdm(total=1, leave=False, bar_format="{desc} |{bar:20}|")
                 bar.n = min(1.0, meter[PROVED])

@@ -9,7 +9,7 @@ from tqdm import tqdm
 
 from scdesign.basics.checks import choice, count, number, warn
 from scdesign.basics.labels import as_tuple
-from scdesign.basics.switches import quiet
+from scdesign.basics.switches import bars_hidden
 from scdesign.inference.forecast import require_history
 from scdesign.inference.testing import LEAST_BLANKS, Stages
 from scdesign.panel.panel import Panel, require_panel
@@ -89,7 +89,8 @@ def backtest(
     results = []
     doubts: dict[str, str] = {}
     refusals = []
-    for turn in tqdm(range(trials), "Backtest", delay=QUIET_SECONDS, leave=False, disable=quiet()):
+    turns = tqdm(range(trials), "Backtest", delay=QUIET_SECONDS, leave=False, disable=bars_hidden())
+    for turn in turns:
         part = random_part(panel, size, window, np.random.default_rng([seed, turn]))
         try:
             design = design_within(part, panel.units, objective, options)

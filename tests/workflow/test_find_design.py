@@ -205,6 +205,7 @@ def test_ctrl_c_stops_the_search_and_its_thread(monkeypatch):
 
 def test_a_long_search_shows_progress(monkeypatch, capsys):
     monkeypatch.delenv("SCDESIGN_PROGRESS", raising=False)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     monkeypatch.setattr(meter, "QUIET_SECONDS", 0)
     sc.find_design(random_panel(80, 120), time_limit=1)
     assert "proved" in capsys.readouterr().err
