@@ -1,7 +1,7 @@
 """Regenerate the paper: `python run_all.py`. See `--help`, or docs/commands.md.
 
 This file only finds or makes an environment with the pinned packages, and hands over to
-`python -m scdesign`.
+`python -m scdesign`. It installs only wheels: building from source takes compilers and hours.
 """
 
 import sys
@@ -9,12 +9,17 @@ import sys
 if sys.version_info < (3, 11):  # noqa: UP036
     sys.exit("This project needs Python 3.11 or later, and this is " + sys.version.split()[0] + ".")
 
+import contextlib
 import os
 import signal
 import subprocess
+import time
+import tomllib
 import venv
+from collections.abc import Iterator
 from importlib import metadata, util
 from pathlib import Path
+from typing import BinaryIO
 
 ROOT = Path(__file__).resolve().parent
 PINS = ROOT / "requirements.txt"
@@ -22,6 +27,17 @@ VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 # pip takes a package that it was interrupted in for a whole one.
 UNFINISHED = VENV / "unfinished"
+# Present where the pins have no wheels. It holds what was asked for, so that a change is noticed.
+UNPINNED = VENV / "unpinned"
+LOCK = ROOT / "build" / "venv.lock"
+LOCK_SECONDS = 0.5  # between tries at the lock: little beside the minutes that an install takes
+NO_WHEEL = ("No matching distribution", "ResolutionImpossible")  # as pip puts it
+NO_CONNECTION = "connection broken"  # pip then finds no distribution either
+WORKING_PYTHONS = "a 64-bit Python from 3.11 to 3.14"
+
+
+class NoWheel(Exception):
+    """pip found no wheels that meet the requirements on this Python and platform."""
 
 
 def has_pins() -> bool:
@@ -48,38 +64,126 @@ def holds(condition: str) -> bool:
         return False
 
 
+def declared_ranges() -> list[str]:
+    """The requirements in pyproject.toml, with those of every extra."""
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    groups = (project["dependencies"], *project["optional-dependencies"].values())
+    return [requirement for group in groups for requirement in group]
+
+
+def wanted() -> str:
+    """The pins and the ranges, as one text."""
+    return PINS.read_text("utf-8") + "\n".join(declared_ranges())
+
+
+def has_packages() -> bool:
+    """Whether .venv has the pins, or else the ranges that stand in for these very pins."""
+    if UNPINNED.exists():
+        return UNPINNED.read_text("utf-8") == wanted()
+    return holds("has_pins()")
+
+
 def pip_install(*arguments: str | Path) -> None:
     if not holds("metadata.version('pip')"):
         subprocess.run([PYTHON, "-I", "-m", "ensurepip"], check=True, stdout=subprocess.DEVNULL)
     pip = ("-I", "-m", "pip", "install", "--quiet", "--disable-pip-version-check")
-    subprocess.run([PYTHON, *pip, *arguments], check=True)
+    command = [PYTHON, *pip, "--only-binary", ":all:", *arguments]
+    done = subprocess.run(command, stderr=subprocess.PIPE, text=True, errors="replace")
+    if done.returncode == 0:
+        return
+    lacking = [line for line in done.stderr.splitlines() if any(key in line for key in NO_WHEEL)]
+    if lacking and NO_CONNECTION not in done.stderr:
+        raise NoWheel(lacking[0].removeprefix("ERROR: "))
+    raise OSError(f"pip failed.\n{done.stderr.strip()}")
+
+
+def install_packages() -> None:
+    """Install the pins or, where one has no wheel, the newest wheels in the declared ranges."""
+    UNPINNED.unlink(missing_ok=True)
+    print("Installing the pinned packages. This takes a few minutes, once.", flush=True)
+    try:
+        pip_install("--requirement", PINS)
+    except NoWheel as reason:
+        print(f"{reason}. Trying the ranges in pyproject.toml instead.", flush=True)
+        pip_install(*declared_ranges())
+        UNPINNED.write_text(wanted(), "utf-8")
 
 
 def prepare_venv(active: bool) -> None:
-    """Make .venv, or mend it, so that it has the pins and imports this checkout."""
-    if not active and (UNFINISHED.exists() or not holds("sys.prefix != sys.base_prefix")):
-        print(f"Creating {VENV}", flush=True)
-        venv.create(VENV, clear=True, symlinks=os.name != "nt")
-    if not holds("has_pins()"):
-        print("Installing the pinned packages. This takes a few minutes, once.", flush=True)
-        UNFINISHED.touch()
-        pip_install("--requirement", PINS)
-    UNFINISHED.unlink(missing_ok=True)
-    if not holds("finds_checkout()"):
-        pip_install("--no-deps", "--no-build-isolation", "--editable", ROOT)
+    """Make .venv, or mend it, so that it has the packages and imports this checkout."""
+    if not UNFINISHED.exists() and has_packages() and holds("finds_checkout()"):
+        return  # without the lock, so that a finished copy may be read-only
+    with sole_installer():
+        if not active and (UNFINISHED.exists() or not holds("sys.prefix != sys.base_prefix")):
+            print(f"Creating {VENV}", flush=True)
+            venv.create(VENV, clear=True, symlinks=os.name != "nt")
+        if not has_packages():
+            UNFINISHED.touch()
+            install_packages()
+        UNFINISHED.unlink(missing_ok=True)
+        if not holds("finds_checkout()"):
+            pip_install("--no-deps", "--no-build-isolation", "--editable", ROOT)
+
+
+@contextlib.contextmanager
+def sole_installer() -> Iterator[None]:
+    """Wait for any other run that is setting up .venv, which this one would otherwise clear."""
+    LOCK.parent.mkdir(exist_ok=True)
+    with LOCK.open("wb") as file:
+        if not took_lock(file):
+            print(f"Waiting for another run, which is setting up {VENV}", flush=True)
+            while not took_lock(file):
+                time.sleep(LOCK_SECONDS)
+        yield
+
+
+def took_lock(file: BinaryIO) -> bool:
+    """Try to lock a file until it is closed. No library for this is installed yet."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        return False
+    except OSError:
+        pass  # some network disks have no locks, and one run alone needs none
+    return True
+
+
+def choose_python() -> str:
+    """An interpreter with the packages: the running one, or else that of .venv."""
+    active = Path(sys.prefix).resolve() == VENV.resolve()
+    if not active and has_pins():
+        return sys.executable
+    try:
+        prepare_venv(active)
+    except NoWheel as reason:
+        sys.exit(
+            f"Could not set up {VENV}: {reason}.\n"
+            f"Either a package has no wheel for Python {sys.version.split()[0]} on this computer, "
+            f"or pip cannot reach its index. Check the connection, and use {WORKING_PYTHONS}."
+        )
+    except (OSError, subprocess.CalledProcessError) as error:
+        sys.exit(f"Could not set up {VENV}: {error}\nMend the cause and run this again.")
+    if UNPINNED.exists():
+        print(
+            "Some pinned packages have no wheel here, so other versions are in use. "
+            "Last digits may differ from the committed results.",
+            flush=True,
+        )
+    return str(PYTHON)
 
 
 def main() -> int:
-    python = sys.executable
-    active = Path(sys.prefix).resolve() == VENV.resolve()
-    if active or not has_pins():
-        try:
-            prepare_venv(active)
-        except (OSError, subprocess.CalledProcessError) as error:
-            sys.exit(f"Could not set up {VENV}: {error}\nMend the cause and run this again.")
-        except KeyboardInterrupt:
-            return 130
-        python = str(PYTHON)
+    try:
+        python = choose_python()
+    except KeyboardInterrupt:
+        return 130
     shared = ROOT.parent / "shared" / "data"
     if shared.is_dir() and not os.environ.get("SCDESIGN_DATA"):
         os.environ["SCDESIGN_DATA"] = str(shared)

@@ -1,0 +1,114 @@
+"""run_all.py with the real pip, and a folder of tiny packages in place of the index."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import tarfile
+import zipfile
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[2]
+PROJECT = """
+[project]
+dependencies = ["tiny>=1"]
+optional-dependencies = {}
+"""
+# The real check needs the editable install, and so a build backend.
+FOUND = "def finds_checkout() -> bool:\n    return True\n"
+
+
+def add_wheel(index, version):
+    files = {
+        "METADATA": f"Metadata-Version: 2.1\nName: tiny\nVersion: {version}\n",
+        "WHEEL": "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n",
+        "RECORD": "",
+    }
+    with zipfile.ZipFile(index / f"tiny-{version}-py3-none-any.whl", "w") as wheel:
+        for name, text in files.items():
+            wheel.writestr(f"tiny-{version}.dist-info/{name}", text)
+
+
+@pytest.fixture
+def index(tmp_path, monkeypatch):
+    """It has the pinned version only as source, which cannot be built."""
+    folder = tmp_path / "index"
+    folder.mkdir()
+    tarfile.open(folder / "tiny-2.tar.gz", "w:gz").close()
+    for name in [name for name in os.environ if name.startswith("PIP_")]:
+        monkeypatch.delenv(name)
+    monkeypatch.setenv("PIP_CONFIG_FILE", os.devnull)
+    monkeypatch.setenv("PIP_NO_INDEX", "1")
+    monkeypatch.setenv("PIP_FIND_LINKS", folder.as_uri())
+    return folder
+
+
+@pytest.fixture
+def script(tmp_path):
+    """run_all.py, in a project whose runner prints the version of `tiny`."""
+    root = tmp_path / "a project"
+    (root / "scdesign").mkdir(parents=True)
+    (root / "scdesign/__init__.py").touch()
+    (root / "scdesign/__main__.py").write_text(
+        "import importlib.metadata as m; print('ran on', m.version('tiny'))"
+    )
+    (root / "requirements.txt").write_text("tiny==2\n")
+    (root / "pyproject.toml").write_text(PROJECT)
+    path = Path(shutil.copy(ROOT / "run_all.py", root))
+    path.write_text(path.read_text().replace("def finds_checkout() -> bool:\n", FOUND))
+    return path
+
+
+def start(script):
+    pipe = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    return subprocess.Popen([sys.executable, script], **pipe)
+
+
+def output(script):
+    return start(script).communicate()[0]
+
+
+def test_a_pin_without_a_wheel_gives_way_to_the_range(script, index):
+    add_wheel(index, 1)
+    first = output(script)
+    assert "tiny==2. Trying the ranges" in first
+    assert first.endswith("Last digits may differ from the committed results.\nran on 1\n")
+    second = output(script)
+    assert "Installing" not in second
+    assert "Last digits may differ" in second
+
+    add_wheel(index, 3)
+    script.with_name("requirements.txt").write_text("tiny==3\n")
+    third = output(script)
+    assert third.endswith("ran on 3\n")
+    assert "Last digits" not in third
+
+
+def test_with_no_wheel_at_all_it_says_which_python_to_use(script, index):
+    run = start(script)
+    assert "use a 64-bit Python from 3.11 to 3.14" in run.communicate()[0]
+    assert run.returncode == 1
+
+
+def test_a_broken_connection_is_no_reason_to_leave_the_pins(script, index, monkeypatch):
+    add_wheel(index, 1)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        monkeypatch.delenv("PIP_NO_INDEX")
+        monkeypatch.setenv("PIP_INDEX_URL", f"http://127.0.0.1:{deaf.getsockname()[1]}")
+        monkeypatch.setenv("PIP_RETRIES", "1")
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        said = output(script)
+    assert "Mend the cause" in said
+    assert "Trying the ranges" not in said
+
+
+def test_two_first_runs_set_up_once(script, index):
+    add_wheel(index, 2)
+    runs = [start(script), start(script)]
+    said = "".join(run.communicate()[0] for run in runs)
+    assert said.count("ran on 2") == 2
+    assert said.count("Creating") == 1
