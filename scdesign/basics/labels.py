@@ -85,7 +85,7 @@ def _position(index: pd.Index, label: Any, argument: str, kind: str) -> int:
         )
     found = _matches(index, label)
     if len(found) != 1:
-        raise ValueError(f"{named}, which is not in the panel. {_suggestion(index, label, kind)}")
+        raise ValueError(f"{named}, which is not in the panel. {suggestion(index, label, kind)}")
     return found[0]
 
 
@@ -100,7 +100,8 @@ def _matches(index: pd.Index, label: Any) -> np.ndarray:
     return np.atleast_1d(np.arange(len(index))[place])
 
 
-def _suggestion(index: pd.Index, label: Any, kind: str) -> str:
+def suggestion(index: pd.Index, label: Any, kind: str) -> str:
+    """A sentence on the labels in `index` that an unknown one may have meant."""
     known = {show(name).casefold(): name for name in index}
     near = difflib.get_close_matches(show(label).casefold(), known, n=3, cutoff=LEAST_LIKENESS)
     if near:

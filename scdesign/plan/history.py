@@ -101,9 +101,11 @@ def columns(outcomes: pd.DataFrame, periods: pd.Index) -> np.ndarray:
 def _require_labels(wanted: pd.Index, present: pd.Index, kind: str) -> None:
     missing = wanted[present.get_indexer(wanted) < 0]
     if len(missing):
+        unread = " If read_panel left its column out, name it in keep=." if kind == "unit" else ""
         raise ValueError(
             f"The panel lacks the {kind} {listing(missing)}, which the design was made with. "
             f"Its {kind}s are {listing(present)}. Add what is missing, under the same labels."
+            f"{unread}"
         )
 
 

@@ -121,11 +121,11 @@ def test_sources_that_are_no_table(tmp_path):
         (GAP, {"missing": "fill_zero"}, "unit 'b' in period 2.*zero", [4, 0, 6]),
         (WORD, {"missing": "fill_previous"}, "'closed'.*previous", [4, 4, 6]),
         (GAP, {"missing": "drop_periods"}, r"Dropped 1 period\(s\): 2", [4, 6]),
-        (CLEAN + "d,1,1\n", {"missing": "drop_units"}, r"Dropped 1 unit\(s\): 'd'", [4, 5, 6]),
+        (CLEAN + "d,1,6\n", {"missing": "drop_units"}, r"Dropped 1 unit\(s\): 'd'", [4, 5, 6]),
         (CLEAN + "b,2,7\n", {"repeated": "sum"}, "line 11.*sum", [4, 12, 6]),
         (CLEAN + "b,2,7\n", {"repeated": "mean"}, "line 11.*mean", [4, 6, 6]),
         (CLEAN + "b,2,5.0\n", {"repeated": "drop"}, "Dropped the copies", [4, 5, 6]),
-        (CLEAN + "B,1,0\nB,2,0\nB,3,0\n", {}, "'B', 'b' differ only in letter case", [4, 5, 6]),
+        (CLEAN + "B,1,6\nB,2,6\nB,3,6\n", {}, "'B', 'b' differ only in letter case", [4, 5, 6]),
     ],
 )
 def test_remedies_say_what_they_did(read, content, options, report, b):

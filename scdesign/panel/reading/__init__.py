@@ -1,24 +1,36 @@
-"""From a file to a panel: `sources` gives cells, `table` gathers them, `assembly` arranges them."""
+"""From a file to a panel.
+
+`sources` gives cells, and `table` gathers them. `asides`, `columns` and `selection` leave out
+what is not data. `timeline` and `numbers` read the rest. `assembly` arranges it by unit and period,
+`aggregates` doubts the units that are sums, and `gaps` completes it.
+"""
 
 import os
-from collections.abc import Hashable, Iterable
-from functools import partial
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from scdesign.basics.checks import choice
+from scdesign.basics.checks import choice, warn
+from scdesign.basics.labels import as_tuple, listing
 from scdesign.panel.panel import Panel
 
-from .asides import data_masks, totals_among
-from .assembly import MISSING, REPEATED, combine, complete, read_units, trait_by_unit, words_among
+from . import numbers
+from .aggregates import doubt_aggregates, without_totals
+from .asides import without_asides
+from .assembly import REPEATED, combine, read_units, trait_by_unit, words_among
+from .columns import only_periods, only_units
 from .common import check_size
+from .gaps import MISSING, complete
 from .layout import Layout
-from .numbers import read_numbers
-from .periods import read_periods
+from .periods import of_the_usual_kind
+from .selection import Exclusions, excluded_periods, find_exclusions, find_kept, within_range
 from .sources import open_source
-from .steps import UNEVEN, even_periods
+from .steps import UNEVEN
 from .table import Table, gather
+from .timeline import Timeline
 
 __all__ = ["read_panel"]
 
@@ -27,7 +39,7 @@ def read_panel(
     source: str | os.PathLike[str] | pd.DataFrame,
     *,
     unit: Hashable = None,
-    time: Hashable = None,
+    time: Hashable | list[Hashable] = None,
     outcome: Hashable = None,
     covariates: Iterable[Hashable] | None = (),
     weight: Hashable = None,
@@ -39,8 +51,11 @@ def read_panel(
     missing: str = "error",
     repeated: str = "error",
     uneven: str = "error",
+    exclude: Hashable | Iterable[Hashable] | Mapping[str, Any] = None,
+    keep: Hashable | Iterable[Hashable] = None,
+    periods: Sequence[Any] | None = None,
 ) -> Panel:
-    """Read a panel from a DataFrame or a CSV, TSV, Excel or Parquet file.
+    """Read a panel from a DataFrame, or a CSV, TSV, Excel, Stata or Parquet file, packed or not.
 
     What is ambiguous or incomplete raises a `ValueError` that names the place and the argument
     that settles it. Whatever is dropped, filled or combined is reported in a warning.
@@ -51,19 +66,21 @@ def read_panel(
         A path or a DataFrame, of at most 5,000 units and 50 million cells (units times periods).
     unit, time, outcome
         Column names. Give all three for a long table, `unit` alone for a table with a column for
-        each period, and `time` alone for one with a column for each unit.
+        each period, and `time` alone for one with a column for each unit. `time` may be a list,
+        such as `["year", "month"]`.
     covariates, weight
         Columns of further predictors and of population weights, each constant within a unit.
     encoding
         Of a text file. By default UTF-8, UTF-16 or UTF-32, else Windows-1252 with a warning.
     sheet
         A sheet's name, or its position from 0. By default the one that has the named columns.
+        In a .zip archive, it chooses a file likewise.
     decimal
         "." or ",", where the numbers do not show which.
     dayfirst
         Whether 01/02/2024 is in February, where the dates do not show it.
     date_format
-        A `strptime` format, for dates in an unusual spelling.
+        A `strptime` format, for dates in an unusual spelling. It may also have %q for a quarter.
     missing
         For absent rows, empty cells and words among the outcomes: "error", "drop_units",
         "drop_periods", "fill_zero" or "fill_previous".
@@ -71,6 +88,13 @@ def read_panel(
         For several values of one unit and period: "error", "sum", "mean", or "drop" for copies.
     uneven
         For uneven time steps: "error", "keep", or "insert" to count absent periods as missing.
+    exclude
+        Units, periods or columns to leave out. Where a name could be either, give a dict with
+        "units" and "periods".
+    keep
+        Columns or units that are data, although they look like a calendar, a flag or a total.
+    periods
+        The first and the last period to read, such as `(2001, 2019)`. Either may be None.
 
     Examples
     --------
@@ -85,36 +109,41 @@ def read_panel(
     choice(uneven, "uneven", UNEVEN)
     predictors = _column_names(covariates)
     weights = [] if weight is None or weight in predictors else [weight]
-    layout = Layout(unit, time, outcome, (*predictors, *weights))
+    layout = Layout(unit, _time_columns(time, source), outcome, (*predictors, *weights))
+    timeline = Timeline(dayfirst, date_format, uneven)
 
-    # The cells as numbers, without the totals and notes around them.
+    # The cells that hold data, and the period that each label means.
     opened = open_source(source, layout, encoding, sheet)
     table = gather(opened, layout)
-    numbers = partial(read_numbers, decimal=decimal, comma_separated=opened.separator == ",")
-    values, mark = numbers(table.cells, table.where)
-    rows, columns = data_masks(table, values.reshape(len(table.keys), -1))
-    table = table.select(rows, columns)
-    values = values[np.outer(rows, columns).ravel()]
+    style = numbers.Style(decimal, table.numbers.shown_mark(), opened.separator == ",")
+    exclusions = find_exclusions(table, exclude)
+    kept = find_kept(table, keep)
+    table, meant = _data(table, exclusions, kept, timeline)
+    excluded = excluded_periods(table, meant, exclusions)
+    table = _without_periods(table, meant.index[excluded | ~within_range(meant, periods)])
 
     # The unit and the period that each cell belongs to.
     units, unit_places = read_units(list(table.labels(unit).categories))
-    periods, period_places = _read_time_axis(table, len(units), dayfirst, date_format, uneven)
+    used = meant[table.labels(layout.time).categories]
+    if repeated == "error":
+        timeline.refuse_collisions(used)
+    times = timeline.periods(used, meant[excluded], len(units))
     unit_of_cell = table.spread(unit, unit_places)
-    period_of_cell = table.spread(time, period_places)
+    period_of_cell = table.spread(layout.time, times.get_indexer(used))
+    slots = (unit_of_cell * len(times) + period_of_cell).ravel()
 
     # One value for each unit and period.
-    slots = (unit_of_cell * len(periods) + period_of_cell).ravel()
-    grid = combine(table, slots, values, len(units) * len(periods), repeated)
-    outcomes = pd.DataFrame(grid.reshape(len(units), -1), units.rename(unit), periods.rename(time))
-    outcomes = outcomes[~totals_among(outcomes)]
-    outcomes = complete(outcomes, words_among(table, values), missing)
+    values = numbers.read(table.numbers, table.cells, table.where, style)
+    grid = combine(table, slots, values, len(units) * len(times), repeated, missing)
+    found = pd.DataFrame(
+        grid.reshape(len(units), -1), units.rename(unit), times.rename(layout.time)
+    )
+    found = without_totals(found, kept, parts_left_out=bool(exclusions.units))
+    outcomes = complete(found, words_among(table, np.isnan(grid)[slots]), missing)
+    doubt_aggregates(found, outcomes.index, kept)
 
-    # One value for each unit, of each covariate and of the weight.
-    unit_of_row = units[unit_of_cell[:, 0]]
-    traits = pd.DataFrame(index=outcomes.index)
-    for name in layout.traits:
-        column, _ = numbers(table.traits[name], table.row, usual=mark)
-        traits[name] = trait_by_unit(table, name, column, unit_of_row, traits.index)
+    style = replace(style, usual=table.numbers.shown_mark() or style.usual)
+    traits = _traits(table, units[unit_of_cell[:, 0]], outcomes.index, style)
     return Panel(outcomes, traits[predictors], None if weight is None else traits[weight])
 
 
@@ -124,19 +153,49 @@ def _column_names(given: Iterable[Hashable] | None) -> list[Hashable]:
     return [given] if isinstance(given, str) else list(given)
 
 
-def _read_time_axis(
-    table: Table, units: int, dayfirst: bool | None, date_format: str | None, uneven: str
-) -> tuple[pd.Index, np.ndarray]:
-    """The periods in order, and the place of each of the table's labels among them."""
-    check_size(units, 1)
-    labels = list(table.labels(table.layout.time).categories)
-    meant = read_periods(labels, partial(_place_of_period, table), dayfirst, date_format)
-    check_size(units, meant.nunique())
-    periods = even_periods(meant.unique().sort_values(), units, uneven)
-    return periods, periods.get_indexer(meant)
+def _time_columns(time: Any, source: Any) -> tuple[Hashable, ...]:
+    """A tuple names several columns, unless a DataFrame has a column of just that name."""
+    is_label = isinstance(source, pd.DataFrame) and isinstance(time, tuple) and time in source
+    return (time,) if is_label else as_tuple(time)
 
 
-def _place_of_period(table: Table, label: int) -> str:
-    if table.layout.time is None:
-        return "a heading, read as a period since only unit= is given"
-    return table.row(int(np.argmax(table.labels(table.layout.time).codes == label)))
+def _data(
+    table: Table, exclusions: Exclusions, kept: set[str], timeline: Timeline
+) -> tuple[Table, pd.Series]:
+    """The table less what is not data, and the period that each of its labels means."""
+    layout = table.layout
+    table = table.without(layout.unit, exclusions.units)
+    if exclusions.periods:
+        # True periods stay for now, so that the hole they leave is known not to be an uneven step.
+        labels = table.labels(layout.time).categories
+        strangers = labels[~of_the_usual_kind(list(labels), timeline.date_format)]
+        table = table.without(layout.time, exclusions.periods.intersection(strangers))
+    table = without_asides(table, timeline.date_format)
+    if layout.time is None:
+        table = only_periods(table, timeline.date_format, kept)
+    if layout.unit is not None:
+        check_size(len(table.labels(layout.unit).categories), 1)
+    meant = timeline.meanings(table)
+    if layout.unit is None:
+        table = only_units(table, pd.Index(meant)[table.labels(layout.time).codes], kept)
+    return table, meant
+
+
+def _without_periods(table: Table, labels: pd.Index) -> Table:
+    shorter = table.without(table.layout.time, labels)
+    before, after = (part.labels(table.layout.unit).categories for part in (table, shorter))
+    if len(gone := before.difference(after)):
+        warn(f"Left out the unit {listing(gone)}, which has no row in the periods that are read.")
+    return shorter
+
+
+def _traits(
+    table: Table, unit_of_row: pd.Index, units: pd.Index, style: numbers.Style
+) -> pd.DataFrame:
+    """One value for each unit, of each covariate and of the weight."""
+    traits = pd.DataFrame(index=units)
+    for name in table.layout.traits:
+        cells = table.traits[name]
+        values = numbers.read(numbers.scan(cells), cells, table.row, style)
+        traits[name] = trait_by_unit(table, name, values, unit_of_row, units)
+    return traits

@@ -1,4 +1,4 @@
-"""From labelled values to a complete table of units by periods."""
+"""From labelled cells to a table of units by periods."""
 
 import re
 from collections.abc import Hashable
@@ -9,10 +9,10 @@ import pandas as pd
 from scdesign.basics.checks import warn
 from scdesign.basics.labels import listing, quote
 
-from .common import as_text, more
+from .common import as_labels, as_text, more
 from .table import Table
+from .vocabulary import calendar_code
 
-MISSING = ("error", "drop_units", "drop_periods", "fill_zero", "fill_previous")
 REPEATED = ("error", "drop", "sum", "mean")
 # It must fit 64 bits, and read back as it was written: 007 stays text.
 _WHOLE_NUMBER = re.compile("0|-?[1-9][0-9]{0,17}")
@@ -37,7 +37,7 @@ def _natural(label: str) -> tuple[list[str | int], str]:
 
 
 def combine(
-    table: Table, slots: np.ndarray, values: np.ndarray, size: int, repeated: str
+    table: Table, slots: np.ndarray, values: np.ndarray, size: int, repeated: str, missing: str
 ) -> np.ndarray:
     """A value for each slot, that is each pair of unit and period. NaN where there is none."""
     grid = np.full(size, np.nan)
@@ -46,26 +46,65 @@ def combine(
     if counts.max() == 1:
         return grid
 
-    first_repeated = slots[(counts[slots] > 1).argmax()]
-    sharing = np.flatnonzero(slots == first_repeated)
+    is_part = counts[slots] > 1
+    sharing = np.flatnonzero(slots == slots[is_part.argmax()])
     pair = f"{_cell(table, sharing[0])} and {_cell(table, sharing[-1])}"
     found = f"{pair} are for the same unit and period{more((counts > 1).sum())}."
+    differs = ~np.isclose(values, grid[slots], rtol=0, atol=0, equal_nan=True)
     if repeated == "error":
-        raise ValueError(
-            f"{found} Remove one, or set repeated= to 'sum', 'mean', or 'drop' for exact copies."
-        )
+        raise ValueError(f"{found} {_advice_on_repeats(table, are_copies=not differs.any())}")
     if repeated == "drop":
-        differs = ~np.isclose(values, grid[slots], rtol=0, atol=0, equal_nan=True)
         if differs.any():
             raise ValueError(
                 f"{_cell(table, int(differs.argmax()))} is repeated with another value, so it is "
-                "no copy to drop. Remove one, or set repeated= to 'sum' or 'mean'."
+                f"no copy to drop. {_advice_on_repeats(table, are_copies=False)}"
             )
         warn(f"{found} Dropped the copies.")
         return grid
+
     warn(f"{found} Took the {repeated} of each such set.")
-    sums = np.where(counts > 0, np.bincount(slots, values, minlength=size), np.nan)
+    combined = _of_parts(slots, values, size, repeated)
+    _report_empty_parts(table, np.isnan(values) & ~np.isnan(combined[slots]), repeated, missing)
+    return combined
+
+
+def _advice_on_repeats(table: Table, are_copies: bool) -> str:
+    layout = table.layout
+    if layout.outcome is not None:
+        named = {as_text(name).casefold() for name in layout.names}
+        others = [name for name in table.header if name.casefold() not in named]
+        codes = {calendar_code(as_text(name)) for name in layout.time_columns} - {None}
+        finer = [name for name in others if calendar_code(name) not in {None, *codes}]
+        if codes and finer and "%d" not in codes:
+            time = [*layout.time_columns, finer[0]]
+            return (
+                f"If the column {finer[0]!r} tells them apart, set time={time!r}. To merge them "
+                "instead, set repeated= to 'sum' or 'mean'."
+            )
+    if are_copies:
+        return "All are exact copies. Set repeated='drop', or repeated='sum' if each counts."
+    return "If they are parts of one value, set repeated= to 'sum' or 'mean'. If not, remove one."
+
+
+def _of_parts(slots: np.ndarray, values: np.ndarray, size: int, repeated: str) -> np.ndarray:
+    """The sum or the mean of the numbers in each slot, and NaN if it has none."""
+    known = ~np.isnan(values)
+    counts = np.bincount(slots[known], minlength=size)
+    sums = np.where(counts > 0, np.bincount(slots[known], values[known], minlength=size), np.nan)
     return sums if repeated == "sum" else sums / np.maximum(counts, 1)
+
+
+def _report_empty_parts(table: Table, empty: np.ndarray, repeated: str, missing: str) -> None:
+    if not empty.any():
+        return
+    word = _first_word(table, empty)
+    if word is not None and missing == "error":
+        raise ValueError(
+            f"{_cell(table, word)} is not a number, but is part of a {repeated}. Correct it, or "
+            f"set missing='drop_units' or any other choice, to take the {repeated} of the rest."
+        )
+    place = table.where(int(empty.argmax()))
+    warn(f"A part has no number ({place}){more(empty.sum())}. Took the {repeated} of the rest.")
 
 
 def _cell(table: Table, cell: int) -> str:
@@ -73,58 +112,23 @@ def _cell(table: Table, cell: int) -> str:
     return f"{as_text(table.cells.iloc[cell])!r} ({table.where(cell)})"
 
 
-def complete(outcomes: pd.DataFrame, words: str, missing: str) -> pd.DataFrame:
-    """The outcomes without gaps. `words` tells of the cells that hold something else."""
-    gaps = outcomes.isna().to_numpy()
+def _first_word(table: Table, among: np.ndarray) -> int | None:
+    """The first of some cells that is not empty."""
+    cells = np.flatnonzero(among)
+    written = as_labels(table.cells.iloc[cells]) != ""
+    return int(cells[written.argmax()]) if written.any() else None
+
+
+def words_among(table: Table, gaps: np.ndarray) -> str:
+    """A sentence on the cells that are there but leave gaps, or nothing if there are none."""
     if not gaps.any():
-        return outcomes
-    found = f"There is no number for {_first(outcomes, gaps)}.{words}"
-    if missing == "error":
-        raise ValueError(f"{found} Correct the table, or set missing= to {listing(MISSING[1:])}.")
-    if missing.startswith("drop"):
-        return _drop_incomplete(outcomes, "unit" if missing == "drop_units" else "period", found)
-    if missing == "fill_zero":
-        warn(f"{found} Filled {gaps.sum():,} value(s) with zero.")
-        return outcomes.fillna(0.0)
-    # Filling from later periods could carry the experiment's effect into the design.
-    if gaps[:, 0].any():
-        raise ValueError(
-            f"There is no number for {_first(outcomes, gaps[:, :1])}, and no earlier one to fill "
-            "it with. Remove that unit or period, or choose another missing=."
-        )
-    warn(f"{found} Filled {gaps.sum():,} value(s) with the unit's previous one.")
-    return outcomes.ffill(axis="columns")
-
-
-def _drop_incomplete(outcomes: pd.DataFrame, kind: str, found: str) -> pd.DataFrame:
-    axis = 0 if kind == "unit" else 1
-    kept = outcomes.dropna(axis=axis)
-    if kept.shape[axis] < 2:
-        raise ValueError(f"{found} Too few {kind}s are complete. Choose another missing=.")
-    dropped = outcomes.axes[axis].difference(kept.axes[axis], sort=False)
-    warn(f"{found} Dropped {len(dropped):,} {kind}(s): {listing(dropped, most=20)}.")
-    return kept
-
-
-def _first(outcomes: pd.DataFrame, gaps: np.ndarray) -> str:
-    row, column = np.unravel_index(gaps.argmax(), gaps.shape)
-    unit = quote(outcomes.index[row])
-    period = quote(outcomes.columns[column])
-    return f"unit {unit} in period {period}{more(gaps.sum())}"
-
-
-def words_among(table: Table, values: np.ndarray) -> str:
-    """A sentence on the cells that are there but hold no number, or nothing if all do."""
-    cells = np.flatnonzero(np.isnan(values))
-    if not cells.size:
         return ""
-    texts = [as_text(cell) for cell in table.cells.iloc[cells].unique()]
-    words = [text for text in texts if text]
-    if not words:
-        return f" A cell is empty ({table.where(cells[0])})."
-    first = next(i for i, cell in zip(cells, table.cells.iloc[cells], strict=True) if as_text(cell))
+    first = _first_word(table, gaps)
+    if first is None:
+        return f" A cell is empty ({table.where(int(gaps.argmax()))})."
+    words = [word for word in as_labels(table.cells[gaps]).categories if word]
     others = f" Nor is {listing(words[1:])}." if words[1:] else ""
-    return f" {_cell(table, int(first))} is not a number.{others}"
+    return f" {_cell(table, first)} is not a number.{others}"
 
 
 def trait_by_unit(

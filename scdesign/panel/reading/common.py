@@ -11,6 +11,10 @@ MOST_CELLS = 50_000_000  # 400 MB as numbers
 TEXT = "string[pyarrow]"
 
 
+class TooLarge(ValueError):
+    """The table is past the limits."""
+
+
 def as_text(cell: Any) -> str:
     """A label as text, without the differences that nobody can see."""
     if not isinstance(cell, str):
@@ -36,7 +40,7 @@ def as_labels(cells: pd.Series) -> pd.Categorical:
 def check_size(units: int, periods: int) -> None:
     """Refuse a panel past the limits. The counts may be those of a part of the table."""
     if units > MOST_UNITS or units * periods > MOST_CELLS:
-        raise ValueError(
+        raise TooLarge(
             f"The table has at least {units:,} units and {periods:,} periods. The limits are "
             f"{MOST_UNITS:,} units and {MOST_CELLS:,} cells (units times periods). Check that "
             "unit= and time= name the right columns, or combine units or periods into larger ones."

@@ -4,16 +4,15 @@ import io
 import re
 import warnings
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
 from scdesign.basics.labels import listing
 
 from .layout import Layout
-from .rows import HEADER_WITHIN, Rows, Source, in_blocks
+from .rows import HEADER_WITHIN, Rows, Source, find_header, in_blocks
 
 
-def open_workbook(data: bytes, path: Path, layout: Layout, sheet: str | int | None) -> Source:
+def open_workbook(data: bytes, path: str, layout: Layout, sheet: str | int | None) -> Source:
     """The table on the sheet asked for, or on the only sheet that has the named columns."""
     import openpyxl
 
@@ -40,8 +39,7 @@ def open_workbook(data: bytes, path: Path, layout: Layout, sheet: str | int | No
 def _sheet(page: Any, layout: Layout) -> Source:
     # Some programs record a wrong extent, which would cut the table short.
     page.reset_dimensions()
-    top = islice(_sheet_rows(page), HEADER_WITHIN)
-    start, header = max(top, key=lambda row: layout.likeness(row[1]), default=(0, []))
+    start, header = find_header(islice(_sheet_rows(page), HEADER_WITHIN), layout)
     rows = ((number, row[: len(header)]) for number, row in _sheet_rows(page) if number > start)
     return Source(header, in_blocks(rows, header))
 

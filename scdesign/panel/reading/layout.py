@@ -12,10 +12,13 @@ from .common import as_text
 
 @dataclass(frozen=True)
 class Layout:
-    """The named columns. `traits` are those that describe a unit: covariates and the weight."""
+    """The named columns. `traits` are those that describe a unit: covariates and the weight.
+
+    `time_columns` has none, one, or several that name a period together, such as year and month.
+    """
 
     unit: Hashable
-    time: Hashable
+    time_columns: tuple[Hashable, ...]
     outcome: Hashable
     traits: tuple[Hashable, ...]
 
@@ -32,20 +35,33 @@ class Layout:
                 "Read it without them, then use Panel(panel.outcomes, covariates, weights)."
             )
         if not all(isinstance(name, Hashable) for name in self.names):
-            raise ValueError("unit=, time=, outcome= and weight= each take one column name.")
+            raise ValueError(
+                "unit=, outcome= and weight= each take one column name, and time= one or a list."
+            )
         if len({_fold(name) for name in self.names}) < len(self.names):
             raise ValueError(f"A column is named twice in {listing(self.names)}. Name each once.")
 
     @property
+    def time(self) -> Hashable:
+        """One name for the time columns, or None if the periods are headings."""
+        if len(self.time_columns) > 1:
+            return " ".join(map(str, self.time_columns))
+        return self.time_columns[0] if self.time_columns else None
+
+    @property
     def keys(self) -> list[Hashable]:
-        """The columns that label a row."""
+        """The names of what labels a row: its unit, its period or both."""
         return [name for name in (self.unit, self.time) if name is not None]
 
     @property
     def names(self) -> list[Hashable]:
         """Every named column."""
-        outcome = [] if self.outcome is None else [self.outcome]
-        return [*self.keys, *self.traits, *outcome]
+        names = [self.unit, *self.time_columns, *self.traits, self.outcome]
+        return [name for name in names if name is not None]
+
+    def columns_of(self, key: Hashable) -> tuple[Hashable, ...]:
+        """The columns that make up one of the `keys`."""
+        return self.time_columns if key == self.time else (key,)
 
     def absent(self, row: Iterable[Any]) -> list[Hashable]:
         """The names that `row` lacks."""

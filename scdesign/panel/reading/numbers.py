@@ -1,14 +1,17 @@
-"""Numbers as people write them: 1,234.50 and 1.234,50 €, (12) and 5%."""
+"""Numbers as people write them: 1,234.50 and 1.234,50 €, (12), 5% and 12.3 p."""
 
 import re
 from collections.abc import Callable
+from dataclasses import dataclass, fields
 from decimal import Decimal
 from numbers import Real
 
 import numpy as np
 import pandas as pd
 
-from .common import TEXT
+from scdesign.basics.checks import warn
+
+from .common import TEXT, more
 
 _PLAIN = r"[0-9]+(?:\.[0-9]+)?"
 _DIGITS = r"[.,]?[0-9](?:.*[0-9])?"
@@ -19,45 +22,122 @@ _CURRENCY = re.compile(
 )
 # What may stand around the digits (#), currency and spaces apart, and the sign it means.
 _SIGNS = {"#": 1, "#.": 1, "+#": 1, "-#": -1, "−#": -1, "–#": -1, "#-": -1, "(#)": -1}
+# Footnote marks. Letters that could change a number's size (5k, 5 m, 5B, 5 bn, 5 g) are none.
+_SYMBOLS = r"[*†‡§¹²³⁰⁴-⁹ᵃ-ᶻ]+|\[\w{1,3}\]|\([a-z]{1,3}\)"
+_LETTERS = r"\s[a-finprsuvz]{1,3}|\s?[AC-FPRSU]|[eprs]|\s?\([0-9]\)"
+_FOOTNOTE = rf"^(?:{_SYMBOLS})\s*|([0-9%])(?:\s*(?:{_SYMBOLS})|{_LETTERS})+\s*$"
+_MULTIPLE = r".*[0-9]\s?(?:bn|bi|cr)\s*"
 
 
-def read_numbers(
-    cells: pd.Series,
-    where: Callable[[int], str],
-    decimal: str | None,
-    usual: str | None = None,
-    comma_separated: bool = False,
-) -> tuple[np.ndarray, str | None]:
-    """The cells as floats, NaN where there is no finite number, and the decimal mark if known.
+@dataclass(frozen=True)
+class Numbers:
+    """What each of some cells would mean with a decimal point, and with a decimal comma.
 
-    The mark is `decimal`, or else the one that the cells show, or else `usual`.
+    A cell is NaN under a mark that does not fit it. Nothing is refused until `read`, so that
+    cells which are left out on the way cannot stop it.
     """
+
+    point: np.ndarray
+    comma: np.ndarray
+    percent: np.ndarray
+    footnoted: np.ndarray
+    currency: np.ndarray  # a code for each currency, and 0 for none
+
+    def __getitem__(self, cells: np.ndarray) -> "Numbers":
+        return Numbers(*(getattr(self, field.name)[cells] for field in fields(self)))
+
+    def rough(self) -> np.ndarray:
+        """The numbers under whichever mark fits, which is enough to tell data from notes."""
+        return np.where(np.isnan(self.point), self.comma, self.point)
+
+    def needs(self) -> dict[str, np.ndarray]:
+        """For each decimal mark that some cells need, a mask of those cells."""
+        no_point = np.isnan(self.point)
+        no_comma = np.isnan(self.comma)
+        masks = {".": no_comma & ~no_point, ",": no_point & ~no_comma}
+        return {mark: mask for mark, mask in masks.items() if mask.any()}
+
+    def shown_mark(self) -> str | None:
+        """The decimal mark, if the cells show one and only one."""
+        marks = list(self.needs())
+        return marks[0] if len(marks) == 1 else None
+
+
+@dataclass(frozen=True)
+class Style:
+    """What is known of the decimal mark beforehand."""
+
+    named: str | None  # by the user
+    usual: str | None  # shown elsewhere in the table
+    comma_separated: bool
+
+
+def scan(cells: pd.Series) -> Numbers:
+    """The possible meanings of the cells."""
+    given = _given_numbers(cells)
+    none = np.zeros(len(cells), dtype=bool)
     if cells.dtype.kind in "biuf":
-        values = cells.to_numpy(dtype=float)
-        return np.where(np.isfinite(values), values, np.nan), decimal
+        return Numbers(given, given, none, none, none)
+    if cells.dtype != TEXT:
+        cells = pd.Series([cell if isinstance(cell, str) else "" for cell in cells], dtype=TEXT)
+    text = cells.fillna("").reset_index(drop=True)
+    dressed = ~_matches(text, _PLAIN)
+    text, footnoted = _without_footnotes(text, dressed)
+    digits, divisors, currency = _undress(text, dressed)
+    readings = []
+    for mark in ".,":
+        fits = _matches(digits, _grammar(mark))
+        values = given.copy()
+        values[fits] = _magnitudes(digits[fits], mark) / divisors[fits]
+        readings.append(_finite(values))
+    return Numbers(readings[0], readings[1], np.abs(divisors) == 100, footnoted, currency)
+
+
+def read(
+    numbers: Numbers, cells: pd.Series, where: Callable[[int], str], style: Style
+) -> np.ndarray:
+    """The cells as floats, and NaN where there is no finite number."""
+
+    def example(mask: np.ndarray) -> str:
+        return f"{cells.iloc[mask.argmax()]!r} ({where(int(mask.argmax()))})"
+
+    mark = style.named or _only_mark(numbers, example) or style.usual
+    if mark is None:
+        _refuse_doubt(numbers, style.comma_separated, example)
+    values = numbers.comma if mark == "," else numbers.point
+    good = ~np.isnan(values)
+    _refuse_mixture(numbers, good & (values != 0), example)
+    if (marked := good & numbers.footnoted).any():
+        warn(
+            f"Read {example(marked)}{more(marked.sum())} without its footnote mark. The source "
+            "says what the marks mean: one may tell of an estimate, or a break in the series."
+        )
+    return values
+
+
+def _given_numbers(cells: pd.Series) -> np.ndarray:
+    """The cells that are numbers already, and not text."""
+    if cells.dtype.kind in "biuf":
+        return _finite(cells.to_numpy(dtype=float))
     values = np.full(len(cells), np.nan)
     if cells.dtype != TEXT:
         values[:] = [c if isinstance(c, Real | Decimal | np.bool_) else np.nan for c in cells]
-        cells = pd.Series([c if isinstance(c, str) else "" for c in cells], dtype=TEXT)
-    text = cells.fillna("").reset_index(drop=True)
+    return _finite(values)
 
-    def example(mask: np.ndarray) -> str:
-        return f"{text.iloc[mask.argmax()]!r} ({where(int(mask.argmax()))})"
 
-    digits, divisors = _undress(text, example)
-    fits = {mark: _matches(digits, _grammar(mark)) & ~np.isnan(divisors) for mark in ".,"}
-    mark = decimal or _shown_mark(fits, example) or usual
-    if mark is None:
-        _refuse_doubt(digits, fits["."], comma_separated, example)
-    good = fits[mark or "."]
-    values[good] = _magnitudes(digits[good], mark or ".") / divisors[good]
-    percent = good & (np.abs(divisors) == 100)
-    if percent.any() and (unmarked := good & ~percent & (values != 0)).any():
-        raise ValueError(
-            f"{example(percent)} is a percentage, and {example(unmarked)} is not. Write all the "
-            "values in one way."
-        )
-    return np.where(np.isfinite(values), values, np.nan), mark
+def _finite(values: np.ndarray) -> np.ndarray:
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def _without_footnotes(text: pd.Series, dressed: np.ndarray) -> tuple[pd.Series, np.ndarray]:
+    """The text less its footnote marks, and a mask of the cells that had one."""
+    footnoted = dressed.copy()
+    candidates = text[dressed]
+    footnoted[dressed] = _matches(candidates, f".*(?:{_FOOTNOTE}).*")
+    footnoted[dressed] &= ~_matches(candidates, _MULTIPLE)
+    if footnoted.any():
+        text = text.mask(footnoted, text[footnoted].str.replace(_FOOTNOTE, r"\1", regex=True))
+    return text, footnoted
 
 
 def _magnitudes(digits: pd.Series, mark: str) -> np.ndarray:
@@ -79,50 +159,64 @@ def _grammar(mark: str) -> str:
     return f"(?:(?:[0-9]+|{grouped}{indian})(?:{fraction})?|{fraction})(?:[eE][+-]?[0-9]+)?"
 
 
-def _undress(text: pd.Series, example: Callable[[np.ndarray], str]) -> tuple[pd.Series, np.ndarray]:
-    """The digits of each cell, and the divisor that its sign, brackets or % stand for."""
-    dressed = ~_matches(text, _PLAIN)
+def _undress(text: pd.Series, dressed: np.ndarray) -> tuple[pd.Series, np.ndarray, np.ndarray]:
+    """Each cell's digits, the divisor that its sign, brackets or % stand for, and its currency."""
     divisors = np.ones(len(text))
+    currency = np.zeros(len(text), dtype=np.int16)
     if not dressed.any():
-        return text, divisors
+        return text, divisors, currency
     codes, dresses = pd.factorize(text[dressed].str.replace(_DIGITS, "#", regex=True))
     meanings = []
-    currencies: dict[str, int] = {}
-    for code, dress in enumerate(dresses):
+    currencies = []
+    for dress in dresses:
         signs = "".join(_CURRENCY.sub("", dress, count=1).replace("%", "", 1).split())
         meanings.append(_SIGNS.get(signs, np.nan) * (100 if "%" in dress else 1))
-        if signs in _SIGNS and (currency := _CURRENCY.search(dress)):
-            currencies.setdefault(currency[0], code)
-    if len(currencies) > 1:
-        everywhere = np.full(len(text), -1)
-        everywhere[dressed] = codes
-        first, second, *_ = (example(everywhere == code) for code in currencies.values())
-        raise ValueError(f"{first} and {second} are in different currencies. Convert them to one.")
+        found = _CURRENCY.search(dress)
+        currencies.append(found[0] if found and signs in _SIGNS else None)
     divisors[dressed] = np.array(meanings)[codes]
-    return text.str.replace(_AROUND_DIGITS, "", regex=True), divisors
+    currency[dressed] = 1 + pd.factorize(pd.Series(currencies, dtype=object))[0][codes]
+    return text.str.replace(_AROUND_DIGITS, "", regex=True), divisors, currency
 
 
-def _shown_mark(fits: dict[str, np.ndarray], example: Callable[[np.ndarray], str]) -> str | None:
-    point = fits["."] & ~fits[","]
-    comma = fits[","] & ~fits["."]
-    if point.any() and comma.any():
+def _only_mark(numbers: Numbers, example: Callable[[np.ndarray], str]) -> str | None:
+    needs = numbers.needs()
+    if len(needs) > 1:
         raise ValueError(
-            f"{example(point)} needs a decimal point, but {example(comma)} needs a decimal comma. "
-            "Correct the wrong one, or set decimal='.' or ',' to count the other as missing."
+            f"{example(needs['.'])} needs a decimal point, but {example(needs[','])} needs a "
+            "decimal comma. Correct the wrong one, or set decimal='.' or ',' to count the other "
+            "as missing."
         )
-    if point.any():
-        return "."
-    return "," if comma.any() else None
+    return next(iter(needs), None)
 
 
 def _refuse_doubt(
-    digits: pd.Series, good: np.ndarray, comma_separated: bool, example: Callable[[np.ndarray], str]
+    numbers: Numbers, comma_separated: bool, example: Callable[[np.ndarray], str]
 ) -> None:
+    size = np.abs(numbers.point)
+    has_comma = size > np.abs(numbers.comma)  # 1,234
+    has_point = size < np.abs(numbers.comma)  # 1.234
     # In a comma-separated file 1.234 is an ordinary decimal, unless the likes of 987 are beside it.
-    ordinary = comma_separated and not _matches(digits, "[0-9]{3}").any()
-    doubtful = good & _matches(digits, ".*,.*" if ordinary else ".*[.,].*")
+    beside_hundreds = (~has_point & (size >= 100) & (size < 1000)).any()
+    ordinary = comma_separated and not beside_hundreds
+    doubtful = has_comma if ordinary else has_comma | has_point
     if doubtful.any():
         raise ValueError(
             f"{example(doubtful)} may be a decimal or a number of thousands, and no other value "
             "settles it. Name the decimal mark: decimal='.' or decimal=','."
+        )
+
+
+def _refuse_mixture(
+    numbers: Numbers, counted: np.ndarray, example: Callable[[np.ndarray], str]
+) -> None:
+    """Raise unless the `counted` cells are in one currency, and all or none are percentages."""
+    currencies = pd.unique(numbers.currency[counted & (numbers.currency > 0)])
+    if len(currencies) > 1:
+        first, second = (example(numbers.currency == code) for code in currencies[:2])
+        raise ValueError(f"{first} and {second} are in different currencies. Convert them to one.")
+    percent = counted & numbers.percent
+    if percent.any() and (unmarked := counted & ~percent).any():
+        raise ValueError(
+            f"{example(percent)} is a percentage, and {example(unmarked)} is not. Write all the "
+            "values in one way."
         )

@@ -1,44 +1,103 @@
-"""Labels of periods as dates or whole numbers."""
+"""All the labels of periods, as dates or as whole numbers."""
 
-import calendar
 import re
 from collections import Counter
 from collections.abc import Callable
-from contextlib import suppress
 from datetime import UTC, datetime
 
+import numpy as np
 import pandas as pd
 
 from scdesign.basics.checks import warn
 
+from .dates import read_date
+from .spelling import better_spelling, week_format
+
 _NUMBERED = re.compile(r"((?:t|\D*[\s=])?(?=[+-]\d)|\D*)([+-]?[0-9]{1,18})(?:\.0+)?")
 _COMPACT_DATE = re.compile(r"(19|20)\d\d[01]\d[0-3]\d")
+_DECIMAL_YEAR = re.compile(r"[12]\d{3}(?:[.,]\d+)?")
+_FOOTNOTE = re.compile(r"(?<=\d)\s*(?:\[[^\]]*\]|\(\w{1,4}\.?\)|[*†‡¹²³]+|[epr])$")
 _SERIAL_DATES = range(25_001, 60_000)  # a spreadsheet's numbers for the days of 1968 to 2064
-_FIRST_SHORT_YEAR = 69  # two digits mean 1969 to 2068, as they do to strptime
-_CLOCK = re.compile(r"(?:[\s,]+|T)(\d{1,2}:\d\d.*)")
-_FILLER = re.compile(
-    r"\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th)\b"
-    r"|\b(?:week|w/?[ce]) (?:of|ending|commencing|starting|beginning)\b|\bw/[ce]\b|\bof\b|[年月日]"
-)
-_MONTHS = {name.casefold(): i for i, name in enumerate(calendar.month_name) if i}
-_MARKERS = {"q": "Q", "quarter": "Q", "w": "W", "wk": "W", "week": "W", "kw": "W", "m": "M"}
-# A spelling's shape (Y four digits, n one or two, N a month's name, and the markers above) gives
-# the meaning of its numbers: year, month, day, quarter or ISO week.
-_SHAPES = {
-    **{"Ynn": "ymd", "YNn": "ymd", "nNY": "dmy", "nNn": "dmy", "NnY": "mdy", "Nnn": "mdy"},
-    **{"Yn": "ym", "YN": "ym", "YMn": "ym", "nY": "my", "NY": "my", "Nn": "my"},
-    **{"YQn": "yq", "QnY": "qy", "nQY": "qy", "Qnn": "qy", "YWn": "yw", "WnY": "wy"},
-}
+_MONTH_SLACK = 0.1  # in months: a year rounded to two decimals is off by up to 0.06
 
 
 def read_periods(
     labels: list[str], where: Callable[[int], str], dayfirst: bool | None, date_format: str | None
 ) -> pd.Index:
     """The period that each label means. `where` says where a label stands in the source."""
-    numbers = None if date_format else _numbers(labels, where)
+    if date_format:
+        return _local(_dates(labels, where, dayfirst, week_format(labels, date_format)))
+    labels = _with_final_zeros([_FOOTNOTE.sub("", label) for label in labels])
+    if _are_decimal_years(labels):
+        return _decimal_years(labels)
+    numbers = _numbers(labels, where)
     if numbers is None:
-        return _local(_dates(labels, where, dayfirst, date_format))
+        return _local(_dates(labels, where, dayfirst, None))
     return numbers
+
+
+def look_like_periods(labels: list[str], date_format: str | None) -> np.ndarray:
+    """A mask of the labels that are dates, or are numbered as the periods are.
+
+    If none is, nothing tells periods from other labels, and all pass.
+    """
+    kinds = [_kind(label, date_format) for label in labels]
+    counts = Counter(kind for kind in kinds if kind is not None)
+    if not counts:
+        return np.ones(len(labels), dtype=bool)
+    # Beside dates or bare numbers, ISO3 and Pop2010 are no periods. Without them, y2010 is one.
+    passing = {"date", ""}
+    if not passing & set(counts):
+        passing = {kind for kind, count in counts.items() if count >= min(2, max(counts.values()))}
+    elif (usual := max(counts, key=counts.__getitem__)) and counts[usual] > len(labels) / 2:
+        passing.add(usual)
+    return np.array([kind in passing for kind in kinds])
+
+
+def of_the_usual_kind(labels: list[str], date_format: str | None) -> np.ndarray:
+    """A mask of the labels that are periods of the commonest kind. 2024 among months is not."""
+    kinds = [_kind(label, date_format) for label in labels]
+    usual = Counter(kinds).most_common(1)[0][0]
+    return np.array([kind is not None and kind == usual for kind in kinds])
+
+
+def _kind(label: str, date_format: str | None) -> str | None:
+    """The word before a period's number, or "date", or None."""
+    if date_format and read_date(label, True, date_format):
+        return "date"
+    label = _FOOTNOTE.sub("", label)
+    if read_date(label, True) or read_date(label, False):
+        return "date"
+    if _DECIMAL_YEAR.fullmatch(label):
+        return ""
+    numbered = _NUMBERED.fullmatch(label.casefold())
+    return numbered[1].strip() if numbered else None
+
+
+def _with_final_zeros(labels: list[str]) -> list[str]:
+    """Beside 1990.01, which is January, 1990.1 is an October that a spreadsheet has shortened."""
+    if not any(re.fullmatch(r"\d{4}\.01", label) for label in labels):
+        return labels
+    return [re.sub(r"^(\d{4}\.1)$", r"\g<1>0", label) for label in labels]
+
+
+def _are_decimal_years(labels: list[str]) -> bool:
+    if not all(_DECIMAL_YEAR.fullmatch(label) for label in labels):
+        return False
+    has_fractions = any(label[5:].strip("0") for label in labels)
+    are_months = all(read_date(label, True) for label in labels)  # such as 1990.01 to 1990.12
+    return has_fractions and not are_months
+
+
+def _decimal_years(labels: list[str]) -> pd.DatetimeIndex:
+    """The first day of the month, if all stand at one point of a month. Else the nearest day."""
+    years = np.array([float(label.replace(",", ".")) for label in labels])
+    months = np.floor(12 * years + _MONTH_SLACK).astype(int)
+    if np.ptp(12 * years - months) < 2 * _MONTH_SLACK:
+        return pd.DatetimeIndex([datetime(month // 12, month % 12 + 1, 1) for month in months])
+    starts = pd.DatetimeIndex([datetime(int(year), 1, 1) for year in years])
+    days = np.round(years % 1 * (365 + starts.is_leap_year))
+    return starts + pd.to_timedelta(days, unit="D").as_unit(starts.unit)
 
 
 def _numbers(labels: list[str], where: Callable[[int], str]) -> pd.Index | None:
@@ -50,13 +109,13 @@ def _numbers(labels: list[str], where: Callable[[int], str]) -> pd.Index | None:
         return None
     if all(_COMPACT_DATE.fullmatch(label) for label in labels):
         return None
-    if usual_word and re.search(r"\d{4}", labels[0]) and _date(labels[0], True):
+    if usual_word and re.search(r"\d{4}", labels[0]) and read_date(labels[0], True):
         return None  # such as "Jan 2023", "Jan 2024"
     if count < len(labels):
         odd = next(i for i, word in enumerate(words) if word != usual_word)
-        if _date(labels[odd], True):
+        if read_date(labels[odd], True):
             return None
-        raise _no_period(labels[odd], where(odd))
+        raise _no_period(labels, odd, where(odd), None)
     numbers = pd.Index([int(found[2]) for found in numbered if found])
     if not usual_word and numbers.min() in _SERIAL_DATES and numbers.max() in _SERIAL_DATES:
         warn(
@@ -66,10 +125,17 @@ def _numbers(labels: list[str], where: Callable[[int], str]) -> pd.Index | None:
     return numbers
 
 
-def _no_period(label: str, place: str) -> ValueError:
+def _no_period(labels: list[str], odd: int, place: str, date_format: str | None) -> ValueError:
+    found = f"{labels[odd]!r} ({place}) is not a date, or a numbered period like the others."
+    if date_format:
+        found = f"{labels[odd]!r} ({place}) does not fit the format {date_format!r}."
+    if better := better_spelling(labels, None, date_format):
+        return ValueError(f"{found} Correct it, or {better}.")
+    if any(_kind(label, date_format) is not None for label in labels):
+        return ValueError(f"{found} Correct it, or leave it out with exclude={labels[odd]!r}.")
     return ValueError(
-        f"{label!r} ({place}) is not a date, or a numbered period like the others. Correct or "
-        "remove it, or give the spelling in date_format=, such as '%d/%m/%Y'."
+        f"{found} Nor is any other. Check the column names. If these are dates, describe them in "
+        "date_format=, with the codes of strptime."
     )
 
 
@@ -77,12 +143,12 @@ def _dates(
     labels: list[str], where: Callable[[int], str], dayfirst: bool | None, date_format: str | None
 ) -> list[datetime]:
     orders = [True, False] if dayfirst is None else [dayfirst]
-    readings = [[_date(label, order, date_format) for label in labels] for order in orders]
+    readings = [[read_date(label, order, date_format) for label in labels] for order in orders]
     whole = [[date for date in dates if date] for dates in readings if all(dates)]
     if not whole:
         for i, dates in enumerate(zip(*readings, strict=True)):
-            if not any(dates) and (date_format or not _date(labels[i], not dayfirst)):
-                raise _no_period(labels[i], where(i))
+            if not any(dates) and (date_format or not read_date(labels[i], not dayfirst)):
+                raise _no_period(labels, i, where(i), date_format)
         misfits = []
         for order, reading in zip(orders, readings, strict=True):
             i = reading.index(None)
@@ -103,62 +169,12 @@ def _dates(
 def _refuse_unclear_year(label: str, place: str, dates: list[datetime]) -> None:
     """Dates such as 24-01-01 and 24-01-02 may be days of one year, or one day of many years."""
     one_day = len({(date.month, date.day) for date in dates}) == 1
-    if one_day and re.fullmatch(r"\d\d\D\d\d?\D\d\d", label):
+    if one_day and (found := re.fullmatch(r"\d\d(\D)\d\d?\D\d\d", label)):
+        year_first = found[1].join(["%y", "%m", "%d"])
         raise ValueError(
-            f"The year in {label!r} ({place}) may come first or last. Give the spelling "
-            "in date_format=, such as '%y-%m-%d'."
+            f"The year in {label!r} ({place}) may come first or last. Set "
+            f"date_format={year_first!r} if it is first, and else dayfirst=True or dayfirst=False."
         )
-
-
-def _date(label: str, dayfirst: bool, date_format: str | None = None) -> datetime | None:
-    with suppress(ValueError, re.error):
-        if date_format:
-            return datetime.strptime(label, date_format)
-    with suppress(ValueError):
-        return datetime.fromisoformat(label)
-    with suppress(ValueError, KeyError, OverflowError):
-        if not date_format:
-            day, *clock = _CLOCK.split(label, maxsplit=1)
-            date = _day(day, dayfirst)
-            return pd.Timestamp(f"{date.date()} {clock[0]}").to_pydatetime() if clock else date
-    return None
-
-
-def _day(text: str, dayfirst: bool) -> datetime:
-    shape, numbers = _shape(text)
-    meaning = ("dmy" if dayfirst else "mdy") if shape in ("nnY", "nnn") else _SHAPES[shape]
-    part = dict(zip(meaning, numbers, strict=True))
-    year = part["y"]
-    if "Y" not in shape:
-        year += 2000 if year < _FIRST_SHORT_YEAR else 1900
-    if "w" in part:
-        return datetime.fromisocalendar(year, part["w"], 1)
-    month = 3 * part["q"] - 2 if "q" in part else part["m"]
-    return datetime(year, month, part.get("d", 1))
-
-
-def _shape(text: str) -> tuple[str, list[int]]:
-    """A spelling's shape, as in _SHAPES, and its numbers. What is no date raises."""
-    shape = ""
-    numbers = []
-    for token in re.findall(r"\d+|[^\W\d_]+", _FILLER.sub(" ", text.casefold())):
-        if token in _MARKERS:
-            shape += _MARKERS[token]
-        elif token.isdecimal():
-            shape += {1: "n", 2: "n", 4: "Y"}[len(token)]
-            numbers.append(int(token))
-        else:
-            shape += "N"
-            numbers.append(_month(token))
-    return shape, numbers
-
-
-def _month(word: str) -> int:
-    """The month whose name begins with these three or more letters."""
-    for name, month in _MONTHS.items():
-        if len(word) >= 3 and name.startswith(word):
-            return month
-    raise ValueError(f"{word!r} is no month.")
 
 
 def _local(dates: list[datetime]) -> pd.DatetimeIndex:

@@ -1,22 +1,44 @@
 """Cells from a DataFrame or a file of any kind."""
 
+import gzip
 import io
 import os
+import re
+import zlib
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
+from zipfile import BadZipFile, ZipFile
 
 import pandas as pd
 
 from .excel import open_workbook
+from .formats import is_workbook, refuse_by_signature
 from .layout import Layout
+from .packed import Opener, choose_member, unpack
 from .rows import Source
+from .stata import read_stata
 from .text import open_text
 
 # The first bytes of each format.
-_OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 _GZIP = b"\x1f\x8b"
-_ZIP = b"PK\3\4"  # an .xlsx workbook is one
+_ZIP = (b"PK\3\4", b"PK\5\6")  # an .xlsx workbook is one
 _PARQUET = b"PAR1\x15"
+_STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01")  # since Stata 13, and before
+# How the standard library reports an archive that is cut short, damaged or encrypted.
+_UNPACKING_ERRORS = (BadZipFile, EOFError, OSError, RuntimeError, zlib.error)
+
+
+@dataclass(frozen=True)
+class _File:
+    """A file's bytes, its name for messages, and the user's settings for it."""
+
+    data: bytes
+    path: str
+    layout: Layout
+    encoding: str | None
+    sheet: str | int | None
+    was_packed: bool = False
 
 
 def open_source(
@@ -30,23 +52,63 @@ def open_source(
     path = Path(source).expanduser()
     if path.is_dir():
         raise ValueError(f"{path} is a folder. Give the path of one file.")
-    data = path.read_bytes()
-    if data.startswith((_OLD_OFFICE, _GZIP)):
-        raise ValueError(
-            f"{path} is an old .xls workbook, or is encrypted or compressed. "
-            "Save it as a plain .xlsx or CSV file."
-        )
-    if data.startswith(_ZIP):
-        return open_workbook(data, path, layout, sheet)
-    if sheet is not None:
-        raise ValueError(f"{path} is not an Excel workbook. Leave out sheet=.")
-    if not data.startswith(_PARQUET):
-        return open_text(data, path, layout, encoding)
+    return _open(_File(path.read_bytes(), str(path), layout, encoding, sheet))
+
+
+def _open(file: _File) -> Source:
+    refuse_by_signature(file.data, file.path)
+    if file.data.startswith(_ZIP):
+        return _open_zip(file)
+    if file.data.startswith(_GZIP):
+        return _open_gzip(file)
+    if file.sheet is not None:
+        raise ValueError(f"{file.path} is not an Excel workbook. Leave out sheet=.")
+    if file.data.startswith(_PARQUET):
+        return _frame(_read_parquet(file), file.layout)
+    if _STATA.match(file.data):
+        return _frame(read_stata(file.data, file.path, file.layout), file.layout)
+    return open_text(file.data, file.path, file.layout, file.encoding)
+
+
+def _open_zip(file: _File) -> Source:
     try:
-        frame = pd.read_parquet(io.BytesIO(data))
+        archive = ZipFile(io.BytesIO(file.data))
+        if is_workbook(archive, file.path):
+            return open_workbook(file.data, file.path, file.layout, file.sheet)
+        member = choose_member(archive, file.path, file.layout, file.encoding, file.sheet)
+        inner = _unpacked(file, lambda: archive.open(member), f"{member} in {file.path}")
+    except _UNPACKING_ERRORS as error:
+        raise ValueError(
+            f"{file.path} is no readable .xlsx workbook or .zip archive: it is damaged, "
+            "encrypted or packed in an unusual way. Download it again, or unpack it yourself."
+        ) from error
+    return _open(replace(inner, sheet=None))
+
+
+def _open_gzip(file: _File) -> Source:
+    def opener() -> Any:
+        return gzip.open(io.BytesIO(file.data))
+
+    try:
+        inner = _unpacked(file, opener, file.path)
+    except _UNPACKING_ERRORS as error:
+        raise ValueError(f"{file.path} is a damaged .gz archive. Download it again.") from error
+    return _open(inner)
+
+
+def _unpacked(file: _File, opener: Opener, path: str) -> _File:
+    if file.was_packed:
+        raise ValueError(f"{file.path} is an archive inside an archive. Unpack the outer one.")
+    data = unpack(opener, path, file.layout, file.encoding)
+    return replace(file, data=data, path=path, was_packed=True)
+
+
+def _read_parquet(file: _File) -> pd.DataFrame:
+    try:
+        return pd.read_parquet(io.BytesIO(file.data))
     except (ValueError, OSError) as error:
-        raise ValueError(f"{path} is a damaged Parquet file ({error}). Save it again.") from error
-    return _frame(frame, layout)
+        message = f"{file.path} is a damaged Parquet file ({error}). Save it again."
+        raise ValueError(message) from error
 
 
 def _frame(frame: pd.DataFrame, layout: Layout) -> Source:

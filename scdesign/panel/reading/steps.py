@@ -1,5 +1,7 @@
 """Whether the periods are evenly spaced, and which are absent if not."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
@@ -11,16 +13,24 @@ from .common import check_size, more
 UNEVEN = ("error", "keep", "insert")
 
 
-def even_periods(periods: pd.Index, units: int, uneven: str) -> pd.Index:
-    """The sorted `periods`, with the absent ones inserted if the user asks for that."""
-    if uneven == "keep" or len(periods) < 3:
+def odd_steps(periods: pd.Index) -> int:
+    """How many steps between the sorted `periods` differ from the commonest."""
+    if len(periods) < 3:
+        return 0
+    steps = np.diff(_clock(periods)[0])
+    return int((steps != _commonest(steps)).sum())
+
+
+def even_periods(periods: pd.Index, units: int, uneven: str, better: Callable[[], str]) -> pd.Index:
+    """The sorted `periods`, with the absent ones inserted if the user asks for that.
+
+    `better` gives advice if the labels would be more even when read in another way.
+    """
+    if uneven == "keep" or not odd_steps(periods):
         return periods
     ticks, tick = _clock(periods)
     steps = np.diff(ticks)
-    lengths, counts = np.unique(steps, return_counts=True)
-    if len(lengths) == 1:
-        return periods
-    step = int(lengths[counts.argmax()])
+    step = _commonest(steps)
     regular = not (steps % step).any()
     if uneven == "insert" and regular:
         count = int(ticks[-1] - ticks[0]) // step + 1
@@ -32,12 +42,16 @@ def even_periods(periods: pd.Index, units: int, uneven: str) -> pd.Index:
     before = periods[odd[0]]
     after = periods[odd[0] + 1]
     insert = ", or uneven='insert' to add the absent periods as missing values" if regular else ""
-    spelling = "dayfirst=" if isinstance(periods, pd.DatetimeIndex) else "date_format= (say '%Y%m')"
+    remedy = better() or f"set uneven='keep' to take them as they are{insert}"
     raise ValueError(
         f"The time steps are uneven: {quote(before)} is followed by {quote(after)} instead of "
-        f"{quote(before + step * tick)}{more(odd.size)}. Check the periods and {spelling}, or "
-        f"set uneven='keep' to take them as they are{insert}."
+        f"{quote(before + step * tick)}{more(odd.size)}. Check the periods, or {remedy}."
     )
+
+
+def _commonest(steps: np.ndarray) -> int:
+    lengths, counts = np.unique(steps, return_counts=True)
+    return int(lengths[counts.argmax()])
 
 
 def _clock(periods: pd.Index) -> tuple[np.ndarray, int | pd.DateOffset | pd.Timedelta]:

@@ -7,15 +7,17 @@ import random
 import re
 from collections.abc import Iterable
 from itertools import islice
-from pathlib import Path
 
 from scdesign.basics.checks import warn
 
 from .layout import Layout
-from .rows import BLOCK_CELLS, HEADER_WITHIN, Rows, Source, in_blocks
+from .rows import BLOCK_CELLS, HEADER_WITHIN, Rows, Source, find_header, in_blocks
 
 _SAMPLE_ABOVE_BYTES = 30_000_000  # a smaller file is read whole before anyone tires of waiting
 _LONGEST_LINE = 999  # bytes that a sample looks ahead for a whole line of a long table
+_JUDGED_BYTES = 4096  # enough to tell text from other data
+_CONTROL = re.compile(rb"[\0-\x08\x0e-\x19]")
+_MOST_CONTROLS = 0.03  # as a share: text has none but for a stray one, and random bytes have 8%
 # UTF-32 comes first because its mark begins with UTF-16's. The last two files have no mark.
 _SIGNATURES = {
     rb"\xff\xfe\0\0|\0\0\xfe\xff": "utf-32",
@@ -25,21 +27,21 @@ _SIGNATURES = {
 }
 
 
-def open_text(data: bytes, path: Path, layout: Layout, encoding: str | None) -> Source:
+def open_text(data: bytes, path: str, layout: Layout, encoding: str | None) -> Source:
     """The table under the likeliest header, split by the separator that reveals that header."""
     data = _as_utf8(data, path, encoding)
     lines = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", newline="")
     top = list(islice(lines, HEADER_WITHIN))
     declared = re.match(rb'"?sep=([ -~\t])', data)  # Excel's way to name the separator
     separators = declared[1].decode() if declared else ",;\t|"
-    candidates = [
-        (row, line, separator)
+    headers = {
+        separator: find_header(_split(top, separator, strict=False), layout)
         for separator in separators
-        for line, row in _split(top, separator, strict=False)
-    ]
-    if not candidates:
+    }
+    separator = max(headers, key=lambda separator: layout.likeness(headers[separator][1]))
+    start, header = headers[separator]
+    if not header:
         raise ValueError(f"{path} is empty. Save or export it again.")
-    header, start, separator = max(candidates, key=lambda found: layout.likeness(found[0]))
     lines.seek(0)
     rows = _split(islice(lines, start, None), separator, start)
     large = len(data) > _SAMPLE_ABOVE_BYTES and layout.outcome is not None
@@ -47,8 +49,10 @@ def open_text(data: bytes, path: Path, layout: Layout, encoding: str | None) -> 
     return Source(header, in_blocks(rows, header), separator, sample)
 
 
-def _as_utf8(data: bytes, path: Path, encoding: str | None) -> bytes:
+def _as_utf8(data: bytes, path: str, encoding: str | None) -> bytes:
     marked = next((name for start, name in _SIGNATURES.items() if re.match(start, data)), None)
+    if not (encoding or marked):
+        _refuse_binary(data, path)
     try:
         text = data.removeprefix(codecs.BOM_UTF8).decode(encoding or marked or "utf-8")
     except LookupError:
@@ -67,6 +71,12 @@ def _as_utf8(data: bytes, path: Path, encoding: str | None) -> bytes:
         )
         return converted
     return text.removeprefix("\ufeff").encode()
+
+
+def _refuse_binary(data: bytes, path: str) -> None:
+    start = data[:_JUDGED_BYTES].rstrip(b"\0")  # some programs pad their text with zeros
+    if len(_CONTROL.findall(start)) > _MOST_CONTROLS * len(start) + 1:
+        raise ValueError(f"{path} is a binary file of an unknown kind. Export the table as CSV.")
 
 
 def _split(lines: Iterable[str], separator: str, start: int = 0, strict: bool = True) -> Rows:

@@ -1,0 +1,97 @@
+"""Small files made after the pattern of real downloads, each with its right values."""
+
+from pathlib import Path
+
+import pytest
+
+from tests.panel.reading import periods_of, read_with_warnings, rows_of
+
+FOLDER = Path(__file__).parent / "cases"
+YEARS = ["2020", "2021", "2022"]
+COUNTS = {"A": [1, 2, 3, 4], "B": [11, 12, 13, 14]}
+STORES = {"unit": "store", "time": "week", "outcome": "sales"}
+
+# The file, its arguments, the outcomes, the periods, and what a warning must say.
+CASES = {
+    "national_row.csv": (
+        {"unit": "region"},
+        {
+            "Islands": [50, 45, 55, 60],
+            "North": [400, 420, 390, 440],
+            "South": [350, 360, 345, 390],
+            "West": [200, 215, 200, 210],
+            "Whole country": [1000, 1040, 990, 1100],
+        },
+        ["2024-01-01", "2024-02-01", "2024-03-01", "2024-04-01"],
+        "'Whole country' as a unit, though it is the sum of the other units",
+    ),
+    "blank_part.csv": (
+        {**STORES, "repeated": "sum", "missing": "fill_zero"},
+        {"A": [500, 530], "B": [300, 310]},
+        ["1", "2"],
+        "A part has no number (line 3",
+    ),
+    "calendar_columns.csv": (
+        {"time": "Date"},
+        {"Ashford": [500, 600, 700], "Elmton": [100, 200, 300]},
+        ["2024-01-07", "2024-01-14", "2024-01-21"],
+        "'Year', 'Week', 'isPartial'",
+    ),
+    "id_columns.csv": (
+        {"unit": "Area"},
+        {"Ashford": [10, 11, 12], "Elmton": [7, 8, 9]},
+        ["2024-01-31", "2024-02-29", "2024-03-31"],
+        "'AreaID', 'Rank', 'Lat'",
+    ),
+    "empty_year_and_country.csv": (
+        {"unit": "Country Name", "missing": "drop_units"},
+        {"Aland": [5.1, 5.2, 5.3], "Bland": [6.1, 6.2, 6.3], "Dland": [7.1, 7.2, 7.3]},
+        YEARS,
+        "Dropped 1 unit(s): 'Cland'. Dropped 1 period(s): 2023",
+    ),
+    "flagged_values.tsv": (
+        {"unit": "geo\\time"},
+        {"AA": [12.1, 12.3, 12.5], "BB": [8.0, 8.2, 8.4]},
+        YEARS,
+        "without its footnote mark",
+    ),
+    "legend_below.csv": (
+        {"time": "Date"},
+        {"Aland": [5.1, 5.2, 5.3], "Bland": [6.1, 6.2, 6.3]},
+        YEARS,
+        "'Special value'",
+    ),
+    "grand_total.csv": (
+        {"unit": "City", "time": "Date", "outcome": "Sessions"},
+        {"Ashford": [300, 310, 320], "Elmton": [100, 110, 120]},
+        ["2024-01-01", "2024-01-02", "2024-01-03"],
+        "'Grand total'",
+    ),
+    "decimal_years.csv": (
+        {"unit": "state", "time": "quarter", "outcome": "gdp"},
+        {"A": [1, 2, 3, 4, 5, 6], "B": [11, 12, 13, 14, 15, 16]},
+        ["1990-01-01", "1990-04-01", "1990-07-01", "1990-10-01", "1991-01-01", "1991-04-01"],
+        "",
+    ),
+    "year_week.csv": (
+        {**STORES, "date_format": "%Y%W"},
+        COUNTS,
+        ["2023-12-18", "2023-12-25", "2024-01-01", "2024-01-08"],
+        "",
+    ),
+    "year_and_month.csv": (
+        {"unit": "county", "time": ["year", "month"], "outcome": "rate"},
+        COUNTS,
+        ["2023-11-01", "2023-12-01", "2024-01-01", "2024-02-01"],
+        "",
+    ),
+}
+
+
+@pytest.mark.parametrize("name", sorted(path.name for path in FOLDER.iterdir()))
+def test_each_case_gives_its_right_values(name):
+    options, rows, periods, warning = CASES[name]
+    outcomes, said = read_with_warnings(FOLDER / name, **options)
+    assert rows_of(outcomes) == rows
+    assert periods_of(outcomes) == periods
+    assert warning in said if warning else not said
