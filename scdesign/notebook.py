@@ -15,12 +15,14 @@ from matplotlib.figure import Figure
 from scdesign.basics.files import write_atomically
 from scdesign.display.axes import CONTROL, FAINT, INK, TREATED
 from scdesign.display.text import for_latex, for_plot, for_spreadsheet, plain, readable
+from scdesign.plan.identity import design_digest
 
 __all__ = [
     "CONTROL",
     "FAINT",
     "INK",
     "TREATED",
+    "design_digest",
     "for_plot",
     "output_folder",
     "plain",

@@ -1,5 +1,8 @@
 """A drawn design from the command line: made once, kept on a rerun, and turned into a return."""
 
+import html
+import re
+import shlex
 import subprocess
 import sys
 
@@ -53,3 +56,27 @@ def test_a_draw_is_kept_and_its_total_is_set_against_the_spend(tmp_path):
     assert result.index("a return of") < result.index("How to use this report")
     total = pd.read_csv(tmp_path / "out/figures/your_experiment_total.csv", index_col=0)
     assert total["estimate"].tolist() == pytest.approx([1600, 4], rel=0.02)
+
+
+def test_the_readers_options_reach_the_design_and_the_next_command(tmp_path):
+    months = pd.date_range("2019-01", periods=48, freq="MS")
+    sales = pd.DataFrame(np.random.default_rng(0).normal(100, 5, (48, 8))).add_prefix("town ")
+    table = sales.assign(Nation=sales.sum(axis=1), year=months.year, month=months.month)
+    table.to_csv(tmp_path / "sales.csv.gz", index=False)
+    words = ["--file", "sales.csv.gz", "--time", "['year', 'month']", "-p", "exclude", "Nation"]
+    words += ["-p", "periods", "('2020', '2022-06')", "-p", "trials", "0"]
+    command = [sys.executable, "-m", "scdesign", *words, "--out", "out", "--report", "report.html"]
+    subprocess.run(command, cwd=tmp_path, check=True)
+
+    (saved,) = (tmp_path / "out/build").glob("*.json")
+    design = sc.load_design(saved)
+    assert {*design.treated.index, *design.control.index} <= set(sales.columns)
+    assert [*design.fit_periods, *design.blank_periods] == list(months[12:42])
+    report = html.unescape((tmp_path / "report.html").read_text("utf-8"))
+    following = shlex.split(re.search("python .* --report result.html", report)[0])
+    assert following[following.index("periods") + 1] == "('2020', None)"
+
+    # The same design under another name is not saved again.
+    renamed = saved.rename(saved.with_stem(saved.stem[:-8] + "00000000"))
+    subprocess.run(command, cwd=tmp_path, check=True)
+    assert list(saved.parent.glob("*.json")) == [renamed]
