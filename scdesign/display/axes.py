@@ -1,5 +1,6 @@
 """What the plots share: colours, the time axis with its shaded stages, and the legend."""
 
+from datetime import datetime
 from typing import Any
 
 import matplotlib.dates as mdates
@@ -54,13 +55,32 @@ def thousands(value: float, _: Any) -> str:
     return f"{value:,.10g}".replace("-", "−")
 
 
+class _Dates(mdates.ConciseDateFormatter):
+    """Short dates, of which the first says its year."""
+
+    def format_ticks(self, values: list[float]) -> list[str]:
+        labels = super().format_ticks(values)
+        if labels:
+            labels[0] = _with_year(labels[0], mdates.num2date(values[0]))
+        return labels
+
+
+def _with_year(label: str, moment: datetime) -> str:
+    if label == f"{moment:%Y}":
+        return label
+    if label == f"{moment:%b}":
+        return f"{moment:%b %Y}"
+    day = f"{moment.day} {moment:%b %Y}"
+    return f"{label}\n{day}" if ":" in label else day
+
+
 def _time_axis(ax: Axes, periods: pd.Index) -> np.ndarray:
     if isinstance(periods, pd.PeriodIndex):
         periods = periods.to_timestamp()
     if isinstance(periods, pd.DatetimeIndex):
         locator = mdates.AutoDateLocator(minticks=3)
         ax.xaxis.set_major_locator(locator)
-        ax.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator, show_offset=False))
+        ax.xaxis.set_major_formatter(_Dates(locator, show_offset=False))
         return mdates.date2num(periods.tz_localize(None))
     if pd.api.types.is_numeric_dtype(periods):
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))

@@ -53,7 +53,7 @@ def gaps(
     gap: pd.Series,
     stages: Stages,
     effects: pd.DataFrame | None = None,
-    alpha: float = 0.05,
+    interval: str = "interval",
     name: str = "treated − control",
 ) -> Axes:
     """The gap between the two sides, with the experiment's intervals."""
@@ -62,10 +62,9 @@ def gaps(
     ax.axhline(0, color=INK, linewidth=0.6)
     if effects is not None:
         during = x[gap.index.get_indexer(effects.index)]
-        label = f"{100 * (1 - alpha):g}% interval"
         band = ax.fill_between if len(effects) > 1 else ax.vlines
         lower, upper = _in_view(effects[["lower", "upper"]].to_numpy(), gap.to_numpy()).T
-        band(during, lower, upper, color=TREATED, alpha=0.3, label=label)
+        band(during, lower, upper, color=CONTROL, alpha=0.3, label=interval)
     ax.plot(x, gap.to_numpy(), color=INK, linewidth=1.3, label=name)
     return finish(ax, "gap")
 

@@ -19,10 +19,14 @@ def half_width(blank_gaps: np.ndarray, alpha: float) -> float:
     return float(np.sort(np.abs(blank_gaps))[rank - 1])
 
 
+def too_few(blanks: int, alpha: float) -> bool:
+    """Whether even the largest blank gap gives too short an interval."""
+    return 0 < blanks < (1 - alpha) * (blanks + 1) - ROUNDING
+
+
 def caveats(blanks: int, alpha: float) -> list[str]:
-    """A note, if even the largest blank gap gives too short an interval."""
-    needed = (1 - alpha) * (blanks + 1) - ROUNDING
-    if blanks == 0 or blanks >= needed:
+    """A note, if the blank periods are too few for the level."""
+    if not too_few(blanks, alpha):
         return []
     return [
         f"With {blanks} blank period(s), a period's interval cannot cover more than "

@@ -12,6 +12,7 @@ from scdesign.basics.checks import choice
 from scdesign.display.summary import Summarized, Summary, summarize
 from scdesign.display.text import readable, span
 
+from . import conformal
 from .testing import Test
 
 if TYPE_CHECKING:
@@ -121,6 +122,14 @@ class Estimate(Summarized):
             caption += f", net of the gap of {readable(predicted)} that the history predicts"
         return f"{caption}, with {level} intervals"
 
+    def _interval_label(self) -> str:
+        """The level that was asked for, unless the blank periods cannot give it."""
+        test = self._background.test
+        blanks = len(self._background.stages["blank"])
+        if test.name == "permutation" and conformal.too_few(blanks, test.alpha):
+            return f"interval (at most {blanks / (blanks + 1):.0%} coverage)"
+        return f"{100 * (1 - test.alpha):g}% interval"
+
     def plot(self, ax: Axes | None = None, *, kind: str = "gaps") -> Axes:
         """Draw the "gaps" with their intervals, both sides' "paths", or the "placebos"."""
         from scdesign.display import plots
@@ -134,7 +143,8 @@ class Estimate(Summarized):
             return plots.paths(ax, background.paths, background.stages, background.outcomes, other)
         if kind == "gaps":
             label = "treated − forecast" if forecast else "treated − control"
-            return plots.gaps(ax, self.gaps, background.stages, self.effects, test.alpha, label)
+            interval = self._interval_label()
+            return plots.gaps(ax, self.gaps, background.stages, self.effects, interval, label)
         if self.placebos is None:
             raise ValueError("There are no placebos to draw. Estimate with test='placebo'.")
         rivals = "other candidates" if test.name == "randomization" else "placebo designs"

@@ -3,6 +3,7 @@
 import csv
 import io
 
+import matplotlib.dates as mdates
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -147,3 +148,26 @@ def test_the_summary_shows_balance_and_fit():
         design.estimate(panel).plot(kind="placebos")
     with pytest.raises(ValueError, match="kind is 'pie'"):
         design.plot(kind="pie")
+
+
+def noise_estimate(periods, blank):
+    outcomes = pd.DataFrame(np.random.default_rng(0).normal(100, 1, (8, len(periods))))
+    panel = sc.Panel(outcomes.set_axis(periods, axis="columns"))
+    return sc.find_design(panel, fit=len(periods) - blank - 5, blank=blank).estimate(panel)
+
+
+@pytest.mark.filterwarnings("ignore:The blank gaps show")
+@pytest.mark.parametrize("step", ["h", "D", "W", "MS", "YS"])
+def test_the_first_date_on_the_axis_says_its_year(step):
+    ax = noise_estimate(pd.date_range("2010-02-05", periods=60, freq=step), 20).plot()
+    first = mdates.num2date(ax.get_xticks()[0])
+    assert str(first.year) in ax.get_xticklabels()[0].get_text()
+
+
+@pytest.mark.filterwarnings("ignore:The blank gaps show")
+@pytest.mark.parametrize(
+    ("blank", "label"), [(5, "interval (at most 83% coverage)"), (19, "95% interval")]
+)
+def test_a_band_claims_no_level_that_it_cannot_reach(blank, label):
+    ax = noise_estimate(range(60), blank).plot()
+    assert label in ax.get_legend_handles_labels()[1]
