@@ -62,15 +62,12 @@ def check_notebooks(runs: list[Run], project: Path) -> dict[str, bool]:
 
 
 def _saved_problem(run: Run, project: Path) -> str | None:
-    """What nbval would miss: it passes cells that never ran, and copies that are out of date."""
+    """What nbval would miss: it passes cells that never ran."""
     try:
         cells = notebook.read(project / "notebooks" / run.path).cells
-        source = notebook.prepare(run, {}).cells
     except RunError as error:
         return str(error)
     cure = f"Run `python run_all.py --only {run.name}`."
-    if [cell.source for cell in cells] != [cell.source for cell in source]:
-        return f"{run.path} has fallen behind {run.source_path.name}. {cure}"
     if any(cell.source.strip() and cell.get("execution_count", 0) is None for cell in cells):
         return f"{run.path} has cells that were never executed. {cure}"
     return None

@@ -1,8 +1,7 @@
-"""Notebooks as documents: their parameters, their links and their saved form."""
+"""Notebooks as documents: their parameters and their saved form."""
 
 import ast
 import json
-import re
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +13,6 @@ from scdesign.basics.files import write_atomically
 from . import RunError
 from .runs import Run
 
-# The suffix keeps formulas such as f[x](y) from passing for links.
-RELATIVE_LINK = re.compile(r"(!?)\[([^\]]*)\]\(([\w./-]+\.[a-z]{2,5}(?:#[^)\s]*)?)\)")
 METADATA = {
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
     "language_info": {"name": "python", "pygments_lexer": "ipython3"},
@@ -50,6 +47,8 @@ def saved_form(notebook: NotebookNode) -> str:
         if tagged(cell, "solution") and cell.cell_type == "code":
             cell.metadata.jupyter = {"source_hidden": True, "outputs_hidden": True}
             cell.metadata.collapsed = True
+        elif tagged(cell, "hide-input"):  # it draws or words a result, and computes none
+            cell.metadata.jupyter = {"source_hidden": True}
         if tagged(cell, "interactive") and not tagged(cell, UNCOMPARED):
             cell.metadata.tags.append(UNCOMPARED)
         if cell.cell_type == "code":
@@ -94,9 +93,6 @@ def prepare(run: Run, changes: dict[str, Any]) -> NotebookNode:
     for cell in notebook.cells:
         if tagged(cell, "parameters"):
             cell.source = _rewrite(cell.source, run.parameters | changes)
-        elif run.source and cell.cell_type == "markdown":
-            # Copies are saved one folder further down.
-            cell.source = RELATIVE_LINK.sub(r"\1[\2](../\3)", cell.source)
     return notebook
 
 

@@ -106,7 +106,7 @@ def _uninterrupted() -> Iterator[None]:
 
 
 def _is_scored(row: bytes) -> bool:
-    return not row.endswith(b",")
+    return not row.endswith(b",,")  # one comma ends a cell that matches, and so has no cause
 
 
 def _rows(scorecard: bytes) -> dict[tuple[str, ...], bytes]:

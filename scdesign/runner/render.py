@@ -52,6 +52,7 @@ def render(
     exporter.log.setLevel("ERROR")
     body = BeautifulSoup(exporter.from_notebook_node(notebook)[0], "html.parser")
     _fold_solutions(body)
+    _fold_presentation(body)
     _resolve_addresses(body, folder, links)
     style = STYLE.read_text("utf-8") + HtmlFormatter().get_style_defs(".highlight")
     heading = html.escape(title(notebook))
@@ -104,6 +105,12 @@ def _fold_solutions(body: BeautifulSoup) -> None:
             details = first.wrap(body.new_tag("details"))
             details.insert(0, body.new_tag("summary", string="Solution"))
             details.extend(rest)
+
+
+def _fold_presentation(body: BeautifulSoup) -> None:
+    for source in body.select("div.celltag_hide-input div.input"):
+        details = source.wrap(body.new_tag("details"))
+        details.insert(0, body.new_tag("summary", string="Show the code"))
 
 
 def _resolve_addresses(body: BeautifulSoup, folder: Path, links: Mapping[Path, str]) -> None:

@@ -11,12 +11,12 @@ from . import RunError
 
 @dataclass(frozen=True)
 class Run:
-    """One notebook under one set of parameters."""
+    """One notebook, and when and how it is run."""
 
     name: str
     exhibits: str
-    source: str = ""  # the notebook that this run is a copy of
-    parameters: dict[str, Any] = field(default_factory=dict)
+    family: str = ""  # the run that this one varies, and whose name brings it too
+    parameters: dict[str, Any] = field(default_factory=dict)  # those that no flag changes
     folder: str = ""
     stage: str = "default"  # or "--all", or "by name"
     long: bool = False
@@ -28,13 +28,13 @@ class Run:
 
     @property
     def path(self) -> Path:
-        """Where the executed notebook is saved, below a `notebooks` folder."""
-        return Path("runs" if self.source else self.folder, f"{self.name}.ipynb")
+        """Where the notebook is, below a `notebooks` folder."""
+        return Path("runs" if self.family else self.folder, f"{self.name}.ipynb")
 
     @property
     def source_path(self) -> Path:
         """The notebook that is executed."""
-        return resource("notebooks") / (f"{self.source}.ipynb" if self.source else self.path)
+        return resource("notebooks") / self.path
 
 
 TABLES = (
@@ -74,6 +74,14 @@ RUNS = (
         after=TABLES,
         reads_scores=True,
     ),
+    Run("theory", "the assumptions and the theorems, in pictures", stage="--all"),
+    Run(
+        "revision",
+        "the additions in the authors' later programs",
+        stage="--all",
+        long=True,
+        after=("simulation", "simulation_nonlinear"),
+    ),
     Run("your_experiment", "a design and its analysis, for your own file", stage="--all"),
     Run(
         "calibration",
@@ -103,9 +111,9 @@ def catalogue() -> list[Run]:
 
 
 def select(names: list[str], everything: bool = False) -> list[Run]:
-    """The runs called for. A notebook's name brings its copies, and `course` every lesson."""
+    """The runs called for. A notebook's name brings its family, and `course` every lesson."""
     runs = catalogue()
-    aliases = {run.name: {run.name, run.source, run.folder} - {""} for run in runs}
+    aliases = {run.name: {run.name, run.family, run.folder} - {""} for run in runs}
     known = sorted(set().union(*aliases.values()))
     if unknown := [name for name in names if name not in known]:
         raise RunError(f"There is no run called {unknown[0]!r}. Choose from: {', '.join(known)}.")

@@ -12,6 +12,9 @@ from scdesign.basics.files import write_together
 from . import notebook
 from .runs import select
 
+# The suffix keeps formulas such as f[x](y) from passing for links.
+RELATIVE_LINK = re.compile(r"(!?)\[([^\]]*)\]\(([\w./-]+\.[a-z]{2,5}(?:#[^)\s]*)?)\)")
+
 
 def write_student_copies(folder: Path) -> None:
     """Write each lesson to `folder`, with an empty cell in place of each solution."""
@@ -21,7 +24,7 @@ def write_student_copies(folder: Path) -> None:
         document.cells = _without_solutions(document.cells)
         for cell in document.cells:
             if cell.cell_type == "markdown":
-                cell.source = notebook.RELATIVE_LINK.sub(_within_course, cell.source)
+                cell.source = RELATIVE_LINK.sub(_within_course, cell.source)
         copies[folder / lesson.path.name] = notebook.saved_form(document)
     write_together(copies)
 

@@ -29,7 +29,8 @@ def test_names_select_runs_in_order(project):
     ]
     assert names(["course"]) == ["1_why"]
     assert names([])[-1] == "scorecard"
-    assert names([], True) == [*names([]), "your_experiment", "calibration", "1_why"]
+    further = ["theory", "revision", "your_experiment", "calibration", "1_why"]
+    assert names([], True) == [*names([]), *further]
 
 
 def test_values_follow_their_defaults(project, tmp_path):
@@ -107,18 +108,14 @@ def test_a_second_run_changes_nothing_and_nbval_catches_an_edit(project, capfd):
     assert (project / "figures/table_9.csv").read_text() == "8"
 
 
-def test_a_copy_is_editable_and_is_noticed_when_stale(project):
-    link = new_markdown_cell("[Back](walmart.ipynb#top) $f[x](y)$")
-    source = save(project / "notebooks/simulation.ipynb", 'model = "linear"', link, "model")
-    assert main(["--only", "simulation_null"]) == 0
-    cells = notebook.read(project / "notebooks/runs/simulation_null.ipynb").cells
-    assert cells[1].source == 'model = "null"'
-    assert cells[2].source == "[Back](../walmart.ipynb#top) $f[x](y)$"
-    assert cells[3].outputs[0].data["text/plain"] == "'null'"
-    save(source, 'model = "linear"', link, "model * 2")
-    assert checks.check_notebooks(select(["simulation_null"]), project) == {
-        "saved notebooks": False
-    }
+def test_a_variant_has_its_own_text_and_keeps_its_model(project):
+    save(project / "notebooks/simulation.ipynb", 'model = "linear"', "model")
+    for model in ("nonlinear", "null"):
+        save(project / f"notebooks/runs/simulation_{model}.ipynb", f'model = "{model}"', "model")
+    assert main(["--only", "simulation", "-p", "model", "nonlinear"]) == 0
+    cells = notebook.read(project / "build/notebooks/runs/simulation_null.ipynb").cells
+    assert cells[0].source == "# On simulation_null"
+    assert cells[2].outputs[0].data["text/plain"] == "'null'"
 
 
 def test_changed_parameters_go_to_build_with_a_report(project, tmp_path):
@@ -227,7 +224,8 @@ def test_a_failure_calls_off_the_run_beside_it(project, capsys):
 
 def test_scorecards_merge_row_by_row():
     def card(first, second):
-        return f"table,design,parameter,quantity,ours\n1,a,,x,{first}\n2,a,,x,{second}\n".encode()
+        heading = "table,design,parameter,quantity,ours,cause"
+        return f"{heading}\n1,a,,x,{first},\n2,a,,x,{second},\n".encode()
 
     assert merge_scorecards(card(1, 2), card(5, 2), card(1, 6)) == card(5, 6)
     assert merge_scorecards(b"", card(5, ""), card("", 6)) == card(5, 6)
@@ -271,3 +269,12 @@ def test_pages_link_up_and_fold_solutions(lesson, tmp_path):
     assert "<msub>" in page
     assert 'walmart.html#top"' in page
     assert 'src="data:image/png' in pages[tmp_path / "out/html/docs/method.html"]
+
+
+def test_a_cell_that_presents_is_folded_and_its_output_is_not(project, tmp_path):
+    path = save(project / "notebooks/course/1_why.ipynb", "", code("print(6 * 7)", "hide-input"))
+    assert main(["--only", "1_why"]) == 0
+    assert notebook.read(path).cells[-1].metadata.jupyter == {"source_hidden": True}
+    assert main(["html", "--out", "out"]) == 0
+    page = (tmp_path / "out/html/notebooks/course/1_why.html").read_text("utf-8")
+    assert re.search("<details>.*print.*</details>.*42", page, re.DOTALL)
