@@ -5,5 +5,6 @@ The names that a released notebook imports from here stay. This folder may use e
 """
 
 from .models import Simulation, simulate
+from .r_language import RStream
 
-__all__ = ["Simulation", "simulate"]
+__all__ = ["RStream", "Simulation", "simulate"]

@@ -9,14 +9,16 @@ from scdesign import solvers
 from scdesign.plan.objectives import Base, Objective, Penalized, UnitLevel, WeaklyTargeted, terms_of
 
 from .models import FIT, Simulation, simulate
-from .rounding import round_as_authors
+from .rounding import SUMS, round_as_authors, round_unit_level
 
 GRID = (0.01, 0.1, 1, 10, 100)  # the tables' values of β, ξ and λ
 UNREPORTED_PENALTIES = (0.0001, 0.001)  # they start the authors' chain of penalized designs
 LARGEST_CAP = 7
 Row = tuple[str, str]
 UNCONSTRAINED = ("Unconstrained", "")
-VERSIONS = ("replicated", "exact", "chains as printed")
+OTHER_SUMS = tuple(SUMS)[1:]
+# The first two make the tables. With the others, the scorecard asks what a convention changes.
+VERSIONS = ("replicated", "exact", "chains as printed", *OTHER_SUMS)
 
 
 def caps(units: int) -> range:
@@ -45,7 +47,17 @@ def design_weights(seed: int, model: str, units: int, noise: float) -> np.ndarra
     for chain in (descending, ascending):
         _follow(chained, [UNCONSTRAINED, *chain])
         _follow(printed, [row for row in chain if row in reported])
-    return np.array([[version[row] for row in reported] for version in (chained, exact, printed)])
+    versions = [chained, exact, printed, *_with_other_sums(chained, solutions)]
+    return np.array([[version[row] for row in reported] for version in versions])
+
+
+def _with_other_sums(
+    weights: dict[Row, np.ndarray], solutions: dict[Row, solvers.Solution]
+) -> Iterator[dict[Row, np.ndarray]]:
+    """The same weights, with the unit-level controls added up in each of the other ways."""
+    by_sum = {row: round_unit_level(s) for row, s in solutions.items() if row[0] == "Unit-level"}
+    for position in range(1, len(SUMS)):
+        yield weights | {row: sides[position] for row, sides in by_sum.items()}
 
 
 def predictors(world: Simulation) -> np.ndarray:

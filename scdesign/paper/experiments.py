@@ -1,13 +1,14 @@
 """The Monte Carlo of the simulation tables: what each design estimates in each replication."""
 
+import functools
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from .designs import VERSIONS, design_weights, predictors, rows
-from .models import BLANK, FIT, LENGTH, UNITS, simulate
+from .designs import VERSIONS, Row, design_weights, predictors, rows
+from .models import BLANK, FIT, LENGTH, UNITS, Simulation, simulate
 from .montecarlo import replicate
 
 PERIODS = range(FIT + BLANK + 1, FIT + BLANK + LENGTH + 1)
@@ -27,30 +28,55 @@ def run_designs(
     has the true average effect as one more design, "Population".
     """
     worlds = [simulate(model, seed, units=units, noise=noise) for seed in seeds]
+    weights = solve_designs(model, seeds, units=units, noise=noise)
+    average, on_treated = evaluate(weights, rows(units), worlds, seeds)
+    truth = pd.DataFrame([world.effects for world in worlds], pd.Index(seeds), EFFECTS)
+    population = pd.concat({(version, *POPULATION): truth for version in VERSIONS}, names=LEVELS)
+    return pd.concat([population, average]), on_treated
+
+
+def solve_designs(
+    model: str, seeds: Sequence[int], *, units: int = UNITS, noise: float = 1.0
+) -> dict[str, np.ndarray]:
+    """Each version of the weights, by row, seed, side (treated, control) and unit."""
     # The null model differs from the linear one only after the designs are chosen.
     family = "linear" if model == "null" else model
     weights = replicate(design_weights, seeds, model=family, units=units, noise=float(noise))
-    treated, control = weights.transpose(3, 1, 2, 0, 4)  # each by version, row, seed and unit
+    return dict(zip(VERSIONS, np.moveaxis(weights, 0, 2), strict=True))
 
+
+def evaluate(
+    weights: Mapping[str, np.ndarray],
+    designs: Sequence[Row],
+    worlds: Sequence[Simulation],
+    seeds: Sequence[int],
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """What such weights give in their worlds: the two tables of `run_designs`."""
+    stacked = np.array([*weights.values()])
+    treated, control = np.moveaxis(stacked, 3, 0)  # each by version, row, seed and unit
     average_effects = np.array([world.effects for world in worlds])
     treated_effects = _weighted(treated, [world.unit_effects for world in worlds])
     gaps = _weighted(treated - control, [world.untreated[:, FIT:] for world in worlds])
     gaps[..., BLANK:] += treated_effects
     estimates = gaps[..., BLANK:]
-    p_values = np.array([[_p_values(row) for row in version] for version in gaps])
 
-    keys = [(version, *row, seed) for version in VERSIONS for row in rows(units) for seed in seeds]
-    index = pd.MultiIndex.from_tuples(keys, names=LEVELS)
+    index = _index(list(weights), designs, seeds)
     average = _error_table(estimates, average_effects, index)
-    average["p_value"] = p_values.ravel()
+    average["p_value"] = np.ravel([[_p_values(row) for row in version] for version in gaps])
     # The paper's tables reject below the level, and not at it.
     average["rejection_rate"] = (average["p_value"] < ALPHA).astype(float)
-    truth = pd.DataFrame(average_effects, pd.Index(seeds), EFFECTS)
-    population = pd.concat({(version, *POPULATION): truth for version in VERSIONS}, names=LEVELS)
 
     own_truth = pd.DataFrame(treated_effects.reshape(-1, LENGTH), index, EFFECTS)
     on_treated = _error_table(estimates, treated_effects, index)
-    return pd.concat([population, average]), pd.concat([own_truth, on_treated], axis="columns")
+    return average, pd.concat([own_truth, on_treated], axis="columns")
+
+
+def _index(versions: list[str], designs: Sequence[Row], seeds: Sequence[int]) -> pd.MultiIndex:
+    blocks = pd.MultiIndex.from_tuples([(version, *row) for version in versions for row in designs])
+    repeated = blocks.repeat(len(seeds))
+    seed_codes, seed_level = pd.factorize(np.tile(seeds, len(blocks)))
+    levels = [*repeated.levels, seed_level]
+    return pd.MultiIndex(levels, [*repeated.codes, seed_codes], names=LEVELS)
 
 
 def _weighted(weights: np.ndarray, tables: list[np.ndarray]) -> np.ndarray:
@@ -67,9 +93,16 @@ def _error_table(estimates: np.ndarray, truth: np.ndarray, index: pd.Index) -> p
 
 def _p_values(gaps: np.ndarray) -> np.ndarray:
     """The permutation test for many rows of gaps at once, over all 252 sets of periods."""
-    sets = list(itertools.combinations(range(BLANK + LENGTH), LENGTH))  # the experiment is last
-    sums = np.abs(gaps)[:, sets].sum(axis=-1)
+    sums = np.abs(gaps) @ _sets_of_periods()
     return np.mean(sums >= sums[:, -1:], axis=1)
+
+
+@functools.cache
+def _sets_of_periods() -> np.ndarray:
+    """A column for each set, with a one for each of its periods. The experiment is the last."""
+    periods = range(BLANK + LENGTH)
+    sets = itertools.combinations(periods, LENGTH)
+    return np.column_stack([np.isin(periods, members) for members in sets]).astype(float)
 
 
 def mean_absolute_error(misses: np.ndarray) -> np.ndarray:
@@ -88,15 +121,25 @@ def summarize(results: pd.DataFrame, version: str) -> tuple[pd.DataFrame, pd.Dat
     return groups.mean(), groups.sem()
 
 
+def number_treated(
+    model: str, seeds: Sequence[int], *, units: int = UNITS, noise: float = 1.0
+) -> pd.Series:
+    """How many units each design treats on average, once its weights are rounded."""
+    weights = solve_designs(model, seeds, units=units, noise=noise)["replicated"]
+    counts = np.count_nonzero(weights[:, :, 0], axis=-1)
+    index = pd.MultiIndex.from_tuples(rows(units), names=["design", "parameter"])
+    return pd.Series(counts.mean(axis=1), index, name="units treated")
+
+
 def mirror_images(seeds: Sequence[int]) -> pd.DataFrame:
     """What swapping its two sides does to each weakly-targeted optimum of the linear model.
 
     By parameter and seed: the relative `rise` in the objective, and the mean squared `change` in
     the estimates.
     """
-    stored = replicate(design_weights, seeds, model="linear", units=UNITS, noise=1.0)
+    exact = solve_designs("linear", seeds)["exact"]
     results = {}
-    for seed, weights in zip(seeds, stored[:, VERSIONS.index("exact")], strict=True):
+    for seed, weights in zip(seeds, exact.swapaxes(0, 1), strict=True):
         world = simulate("linear", seed)
         points = predictors(world)
         # An estimate less its mirror image's is the gap in the sum of both potential outcomes.

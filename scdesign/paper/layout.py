@@ -43,9 +43,13 @@ def printed(table: pd.DataFrame) -> pd.DataFrame:
             return HEADINGS[name].text
         return name.replace("estimate_", prefix).replace("_", " ")
 
-    names = [f"{name}, {SYMBOLS[name].text} = {x}" if x else name for name, x in cells.index]
-    shown = pd.DataFrame(cells.to_numpy(), names, [heading(name) for name in cells.columns])
-    return shown.rename({"Population": "True effect"})
+    return named(cells).rename(columns=heading)
+
+
+def named(table: pd.DataFrame) -> pd.DataFrame:
+    """A table by design and parameter, with one short label for each row."""
+    names = [f"{name}, {SYMBOLS[name].text} = {x}" if x else name for name, x in table.index]
+    return table.set_axis(names).rename({"Population": "True effect"})
 
 
 def simulation_latex(table: pd.DataFrame) -> str:

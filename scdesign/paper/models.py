@@ -11,7 +11,7 @@ from scdesign.workflow.design import Design
 
 from .r_language import RStream
 
-MODELS = ("linear", "nonlinear", "null")
+MODELS = ("linear", "nonlinear", "null", "unequal")
 # The settings of the paper's Section 5.
 UNITS = 15
 COVARIATES = 7
@@ -71,7 +71,8 @@ def simulate(
 
     Without treatment Yⱼₜ = δₜ + θₜ′Zⱼ + λₜ′μⱼ + εⱼₜ, and with it Yⱼₜ = υₜ + γₜ′Zⱼ + ηₜ′μⱼ + ξⱼₜ.
     The nonlinear model takes the exponential of each inner product. In the null model, the two
-    differ in their shocks alone.
+    differ in their shocks alone. The authors' later programs add "unequal": the linear model, with
+    population weights in proportion to 1/j.
 
     `noise` is the shocks' standard deviation, and `history` and `length` count the periods before
     and during the experiment. `as_printed` follows the paper's text where its tables did otherwise.
@@ -90,6 +91,8 @@ def simulate(
     reach = NONLINEAR_RANGE if curved else LINEAR_RANGE
 
     weights = stream.uniform(units) if shifted else np.ones(units)
+    if model == "unequal":
+        weights = 1 / np.arange(1, units + 1)
     delta = np.sort(TREND_RANGE * stream.uniform(periods))
     upsilon = np.sort(TREND_RANGE * stream.uniform(periods if as_printed else length))[-length:]
     z = stream.uniform(units, COVARIATES) - shift

@@ -8,36 +8,51 @@ import numpy as np
 
 from .r_language import RStream
 
-METHODS = ("RND", "STR", "REG", "1-NN", "5-NN")
+METHODS = ("RND", "STR", "REG", "1-NN", "5-NN", "unweighted")
 
 
 def randomized_designs(
-    seed: int, strata: list[list[int]], apart: np.ndarray, covariates: np.ndarray
+    seed: int,
+    strata: list[list[int]],
+    apart: np.ndarray,
+    covariates: np.ndarray,
+    population: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each of the METHODS, the weights of its estimate and the units that it treats."""
+    """For each of the METHODS, the weights of its estimate and the units that it treats.
+
+    Only RND and STR heed the `population` weights. Where those are equal, RND is the last method:
+    the plain difference in means.
+    """
     units = len(apart)
     treated = np.zeros(units, dtype=bool)
     treated[RStream(seed).sample(units, len(strata))] = True
-    by_strata = _stratified(strata, units, RStream(seed))
+    by_strata = _stratified(strata, population, RStream(seed))
     nearest = _nearest_controls(treated, apart)
     weights = [
-        _matched(treated, nearest),  # matched with every control, it is the difference in means
+        _inverse_probability(treated, population),
         by_strata,
         _regression(treated, covariates),
         _matched(treated, nearest[:, :1]),
         _matched(treated, nearest[:, :5]),
+        _matched(treated, nearest),  # matched with every control
     ]
-    return np.array(weights), np.array([treated, by_strata > 0, treated, treated, treated])
+    assigned = [by_strata > 0 if method == "STR" else treated for method in METHODS]
+    return np.array(weights), np.array(assigned)
 
 
-def _stratified(strata: list[list[int]], units: int, stream: RStream) -> np.ndarray:
-    """One treated unit in each stratum less the mean of the rest, weighted by its size."""
-    weights = np.zeros(units)
+def _inverse_probability(treated: np.ndarray, population: np.ndarray) -> np.ndarray:
+    """Each unit's population weight, over the chance of the side that it fell on."""
+    chance = np.count_nonzero(treated) / len(treated)
+    return np.where(treated, population / chance, -population / (1 - chance))
+
+
+def _stratified(strata: list[list[int]], population: np.ndarray, stream: RStream) -> np.ndarray:
+    """The same within each stratum, in which one unit is drawn."""
+    weights = np.zeros(len(population))
     for members in strata:
-        share = len(members) / units
         (drawn,) = stream.sample(len(members), 1)
-        weights[members] = -share / (len(members) - 1)
-        weights[members[drawn]] = share
+        treated = np.arange(len(members)) == drawn
+        weights[members] = _inverse_probability(treated, population[members])
     return weights
 
 

@@ -10,6 +10,8 @@ from scdesign.basics.files import resource, write_atomically
 from scdesign.basics.locks import folder_lock
 from scdesign.notebook import figures_folder, project_folder
 
+from .causes import OTHER_SETTINGS, cause_of
+
 KEYS = ["table", "design", "parameter", "quantity"]
 OURS = ["replicated", "exact"]
 DIGITS = 6  # well beyond the paper's, and short of those that differ between processors
@@ -21,27 +23,43 @@ def published() -> pd.DataFrame:
     return _read(resource("data") / "published.csv")
 
 
-def record_scores(table: str, replicated: pd.DataFrame, exact: pd.DataFrame) -> pd.DataFrame:
+def record_scores(
+    table: str, replicated: pd.DataFrame, exact: pd.DataFrame, *, as_published: bool = True
+) -> pd.DataFrame:
     """Put one table's cells in `scorecard.csv`, keep its other rows, and score the new ones.
 
-    Both tables have a row for each design and parameter, and a column for each quantity.
+    Both tables have a row for each design and parameter, and a column for each quantity. Unless
+    they were made `as_published`, their settings are the cause of any difference.
     """
     path = figures_folder() / "scorecard.csv"
     with folder_lock(path.parent):  # notebooks that are run by hand share the file
-        card = _with_table(path, table, replicated, exact)
+        card = _with_table(_card(path), table, replicated, exact, as_published)
         write_atomically(path, card.to_csv(lineterminator="\n"))
         return read_scores(path).loc[table]
 
 
+def _card(path: Path) -> pd.DataFrame:
+    """Every published cell, with whatever has been recorded for it."""
+    card = published()
+    if path.is_file():
+        card = card.join(_read(path).drop(columns="published"))
+    return card.reindex(columns=["published", *OURS, "cause"]).astype(object)
+
+
 def _with_table(
-    path: Path, table: str, replicated: pd.DataFrame, exact: pd.DataFrame
+    card: pd.DataFrame,
+    table: str,
+    replicated: pd.DataFrame,
+    exact: pd.DataFrame,
+    as_published: bool,
 ) -> pd.DataFrame:
-    card = published().join(_read(path)[OURS]) if path.is_file() else published()
-    card = card.reindex(columns=["published", *OURS]).astype(object)
     own = card.index.get_level_values("table") == table
     for name, cells in zip(OURS, (replicated, exact), strict=True):
         values = cells.stack().reindex(card.index[own].droplevel("table"))
         card.loc[own, name] = [_as_text(value) for value in values]
+    card.loc[own, "cause"] = ""
+    for cell in _score(card[own]).query("not match").index:
+        card.loc[cell, "cause"] = cause_of(*cell) if as_published else OTHER_SETTINGS
     return card
 
 
@@ -62,13 +80,20 @@ def read_scores(path: Path) -> pd.DataFrame:
     `distance` is replicated less published, in units of the last printed digit, and `match` says
     whether the replicated value rounds to the published one.
     """
-    card = _read(path)
-    digits = card["published"].str.partition(".")[2].str.len()
-    scores = card.apply(pd.to_numeric, errors="coerce")
+    return _score(_read(path))
+
+
+def _score(card: pd.DataFrame) -> pd.DataFrame:
+    scores = card[["published", *OURS]].apply(pd.to_numeric, errors="coerce")
     difference = scores["replicated"] - scores["published"]
-    scores["distance"] = (difference * 10.0**digits).round(DIGITS)
+    scores["distance"] = (difference * 10.0 ** printed_digits(card)).round(DIGITS)
     scores["match"] = scores["distance"].abs() <= 0.5
-    return scores.dropna()
+    return scores.dropna().assign(cause=card.get("cause", ""))
+
+
+def printed_digits(card: pd.DataFrame) -> pd.Series:
+    """How many decimals each published cell has."""
+    return card["published"].str.partition(".")[2].str.len()
 
 
 def tally(scores: pd.DataFrame) -> pd.Series:

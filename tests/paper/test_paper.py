@@ -1,23 +1,18 @@
 """The replication's parts, against R, an independent implementation, brute force and the paper."""
 
 import itertools
-from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy.spatial.distance import cdist
 
 import scdesign as sc
-from scdesign.paper import simulate
+from scdesign.paper import randomized, simulate
 from scdesign.paper.comparisons import distances
 from scdesign.paper.designs import solve_rows
 from scdesign.paper.experiments import run_designs, summarize
 from scdesign.paper.r_language import RStream, r_round
-from scdesign.paper.scorecard import published, read_scores, record_scores, tally
 from scdesign.paper.strata import diameter, optimal_strata
-
-FIGURES = Path(__file__).parents[2] / "figures"
 
 
 @pytest.fixture(autouse=True)
@@ -76,7 +71,7 @@ def test_the_single_simulation():
     assert design.estimate(world.panel(design)).p_value == 1 / 252
 
 
-@pytest.mark.parametrize("model", ["linear", "nonlinear", "null"])
+@pytest.mark.parametrize("model", ["linear", "nonlinear", "null", "unequal"])
 def test_the_monte_carlo_agrees_with_the_public_interface(model):
     means, _ = summarize(run_designs(model, [5], units=9, noise=2)[0], "exact")
     world = simulate(model, 5, units=9, noise=2)
@@ -119,28 +114,15 @@ def test_strata_of_walmart(walmart):
     assert found == pytest.approx([18.493529, 11.694847, 8.516592, 7.709094], abs=1e-6)
 
 
-def test_a_table_replaces_its_own_scores_and_keeps_the_others(tmp_path):
-    def cell(quantity, value):
-        table = pd.DataFrame({quantity: [value]}, pd.MultiIndex.from_tuples([("RND", "1")]))
-        return table, table
-
-    record_scores("1", *cell("NRMSE", 0.4524))
-    record_scores("5", *cell("RMSE", 1.0))
-    record_scores("5", *cell("RMSE", 6.37))
-    scores = read_scores(tmp_path / "scorecard.csv")
-    assert scores[["distance", "match"]].to_numpy().tolist() == [[0.4, True], [2.0, False]]
-    assert len(pd.read_csv(tmp_path / "scorecard.csv")) == 1255
+def test_the_optimum_under_unequal_weights():
+    design = sc.find_design(simulate("unequal", 1).panel(), fit=20)
+    assert design.objective_value == pytest.approx(0.281818569, abs=1e-9)
 
 
-def test_the_committed_scorecard():
-    """The notebook checks recompute this file, so these hold of the code too."""
-    scores = read_scores(FIGURES / "scorecard.csv")
-    assert scores.index.equals(published().index) and len(scores) == 1255
-    certain = scores.query("design in ['Population', 'RND', 'REG', '1-NN', '5-NN']")
-    assert certain.index[~certain["match"]].tolist() == [("4", "Population", "", "effect_26")]
-    total = tally(scores.query("table not in ['1', '5']"))
-    assert total["cells"] == 1188 and total["to the digit"] >= 900 and total["within 1.5"] >= 1080
-    errors = scores.query("table == '2' and design == 'Constrained' and quantity == 'RMSE'")[
-        "exact"
-    ]
-    assert errors.round(3).tolist() == [3.389, 1.902, 1.356, 1.070, 0.900, 0.822, 0.775]
+@pytest.mark.parametrize("count", [1, 2, 3])
+def test_the_weighted_draws_are_unbiased_over_all_draws(count):
+    population = np.random.default_rng(0).dirichlet(np.ones(6))
+    draws = [np.isin(range(6), drawn) for drawn in itertools.combinations(range(6), count)]
+    weights = np.array([randomized._inverse_probability(draw, population) for draw in draws])
+    assert weights.clip(min=0).mean(axis=0) == pytest.approx(population)
+    assert weights.clip(max=0).mean(axis=0) == pytest.approx(-population)

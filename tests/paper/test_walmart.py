@@ -8,6 +8,7 @@ import pytest
 import scdesign as sc
 from scdesign.inference import permutation, testing
 from scdesign.paper.rounding import rounded_p_value
+from scdesign.paper.walmart import authors_gaps, near_positive_definite, round_sales
 
 pytestmark = pytest.mark.filterwarnings("ignore:The blank gaps show")
 OPTIMA = {
@@ -108,3 +109,32 @@ def test_more_stores(walmart, cap, p_value, error):
     level = walmart.outcomes.iloc[:, 128:].to_numpy().mean()
     assert result.p_value == pytest.approx(p_value, abs=5e-5)
     assert (result.effects.estimate**2).mean() ** 0.5 / level == pytest.approx(error, abs=5e-5)
+
+
+@pytest.mark.parametrize(
+    ("cap", "stored"),
+    [
+        (1, [-31047.683, 83544.718, 46827.49]),
+        (2, [-20319.64, -28112.122, 14286.141]),
+        (3, [11975.848, 42778.653, 15997.805]),
+        (4, [33387.33, 27957.406, 25611.601]),
+        (5, [-6019.254, -40.843, 9633.903]),
+    ],
+)
+def test_the_estimates_that_the_authors_stored(walmart, cap, stored):
+    """Weeks 129 and 143, and the mean absolute error."""
+    stores = round_sales(walmart)
+    gaps = authors_gaps(design_for(stores, cap), stores).to_numpy()[128:]
+    assert [gaps[0], gaps[-1], np.abs(gaps).mean()] == pytest.approx(stored, abs=5e-4, rel=0)
+
+
+def test_near_positive_definite_mends_only_what_is_singular():
+    points = np.random.default_rng(0).normal(size=(4, 9))
+    regular = points @ points.T
+    assert near_positive_definite(regular) == pytest.approx(regular, abs=1e-12)
+    points -= points.mean(axis=0)
+    singular = points @ points.T
+    mended = near_positive_definite(singular)
+    values = np.linalg.eigvalsh(mended)
+    assert values[0] / values[-1] == pytest.approx(1e-8, rel=1e-3)
+    assert mended.diagonal() == pytest.approx(singular.diagonal(), abs=1e-12)

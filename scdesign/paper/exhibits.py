@@ -1,0 +1,125 @@
+"""The tables and figures that several of the replication's notebooks publish alike."""
+
+import matplotlib.pyplot as plt
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
+
+from scdesign.notebook import CONTROL, FAINT, INK, TREATED, save_table
+
+from .experiments import summarize
+from .layout import SYMBOLS, comparison_latex, printed, simulation_latex
+from .scorecard import record_scores, tally
+
+# Each model's table against the average effect, and its table against the effect on the treated.
+TABLES = {"linear": ("2", "OA.1"), "nonlinear": ("3", "OA.2"), "null": ("4",)}
+# Each comparison's table, its measure of error, and the digits that the paper prints.
+COMPARISONS = {"walmart": ("1", "NRMSE", 3), "simulation": ("5", "RMSE", 2)}
+WEIGHTS = {
+    "replicated": ("rounded weights", TREATED, "o-"),
+    "exact": ("exact weights", CONTROL, "s--"),
+}
+TESTED = {
+    ("Unconstrained", ""): ("Unconstrained", TREATED, "-"),
+    ("Constrained", "1"): ("Constrained, $m$ = 1", CONTROL, "--"),
+    ("Penalized", "100"): (r"Penalized, $\lambda$ = 100", INK, ":"),
+}
+
+
+def save_simulation(results: pd.DataFrame, name: str) -> pd.DataFrame:
+    """Write a table, its standard errors and its exact version. Return the first, as printed."""
+    replicated, errors = summarize(results, "replicated")
+    exact, _ = summarize(results, "exact")
+    for suffix, table in {"": replicated, "_se": errors, "_exact": exact}.items():
+        save_table(table, name + suffix, latex=simulation_latex(table))
+    return printed(replicated)
+
+
+def publish_simulation(
+    model: str, results: tuple[pd.DataFrame, pd.DataFrame], as_published: bool
+) -> pd.DataFrame:
+    """Write and score a model's tables, and count the cells that come how close to the paper's."""
+    if model not in TABLES:
+        raise ValueError(f"The paper has no table for {model!r}. Choose from: {', '.join(TABLES)}.")
+    counts = {}
+    for number, table in zip(TABLES[model], results, strict=False):
+        save_simulation(table, f"table_{number.lower().replace('.', '')}")
+        replicated, _ = summarize(table, "replicated")
+        exact, _ = summarize(table, "exact")
+        scores = record_scores(number, replicated, exact, as_published=as_published)
+        counts[f"Table {number}"] = tally(scores)
+    return pd.DataFrame(counts).T
+
+
+def save_comparison(errors: pd.DataFrame, name: str, digits: int) -> pd.DataFrame:
+    """Write each method's mean error at each cap, and its standard errors. Return the means."""
+    by_cap = errors.drop(columns="SC exact").groupby("cap")
+    means = by_cap.mean()
+    standard_errors = by_cap.sem()
+    save_table(means, name, latex=comparison_latex(means, digits))
+    save_table(standard_errors, f"{name}_se", latex=comparison_latex(standard_errors, digits + 1))
+    return means.round(digits)
+
+
+def publish_comparison(dataset: str, errors: pd.DataFrame, as_published: bool) -> pd.DataFrame:
+    """Write and score Table 1 or 5, and return its scores by method and cap."""
+    number, quantity, digits = COMPARISONS[dataset]
+    save_comparison(errors, f"table_{number}", digits)
+    means = errors.groupby("cap").mean().rename(index=str)
+
+    def cells(synthetic: str) -> pd.DataFrame:
+        return means.rename(columns={synthetic: "Constrained"}).unstack().to_frame(quantity)
+
+    scores = record_scores(number, cells("SC"), cells("SC exact"), as_published=as_published)
+    return scores.droplevel("quantity")
+
+
+def plot_errors(results: pd.DataFrame) -> Figure:
+    """The RMSE against each family's parameter, with two standard errors each way."""
+    figure, axes = plt.subplots(1, len(SYMBOLS), figsize=(9.5, 3.6), sharey=True)
+    for version, (label, color, style) in WEIGHTS.items():
+        means, errors = summarize(results[["RMSE"]], version)
+        for ax, family in zip(axes, SYMBOLS, strict=True):
+            line = means["RMSE"][family]
+            reach = 2 * errors["RMSE"][family]
+            ax.errorbar(line.index, line, reach, fmt=style, color=color, markersize=4, label=label)
+    exact, _ = summarize(results[["RMSE"]], "exact")
+    unconstrained = exact["RMSE"]["Unconstrained"].item()
+    for ax, (family, symbol) in zip(axes, SYMBOLS.items(), strict=True):
+        ax.axhline(unconstrained, color=FAINT, zorder=0, label="unconstrained, exact weights")
+        ax.set(title=family, xlabel=f"${symbol.text}$", xmargin=0.12)
+    axes[0].set(ylabel="RMSE", ylim=0)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    return figure
+
+
+def plot_p_values(results: pd.DataFrame) -> Figure:
+    """The distribution of the p-values of three designs, with exact weights."""
+    p_values = results["p_value"].xs("exact").sort_index()
+    figure, ax = plt.subplots(figsize=(5.5, 4))
+    ax.plot([0, 1], [0, 1], color=FAINT, label="uniform")
+    for row, (label, color, style) in TESTED.items():
+        ax.ecdf(p_values[row], color=color, linestyle=style, label=label)
+    ax.set(xlabel="p-value", ylabel="cumulative share of replications", xlim=(0, 1), ylim=(0, 1.02))
+    ax.legend(loc="lower right")
+    return figure
+
+
+def plot_spread(errors: pd.DataFrame, label: str) -> Figure:
+    """Box plots of each method's errors, at the lowest, the middle and the highest cap."""
+    shown = errors.drop(columns="SC").rename(columns={"SC exact": "SC"})
+    every = shown.index.unique("cap")
+    caps = sorted({every[0], every[len(every) // 2], every[-1]})
+    figure, (axes,) = plt.subplots(1, len(caps), figsize=(9, 3.6), sharey=True, squeeze=False)
+    for ax, cap in zip(axes, caps, strict=True):
+        table = shown.loc[cap]
+        boxes = ax.boxplot(table, tick_labels=table.columns, whis=(5, 95), showfliers=False)
+        for line, method in zip(boxes["medians"], table, strict=True):
+            line.set(color=TREATED if method == "SC" else CONTROL, linewidth=2.5)
+        ax.set(title=f"$m$ = {cap}", yscale="log")
+        ax.tick_params(axis="x", labelsize="small")
+    axes[0].set_ylabel(label)
+    axes[0].yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes[0].yaxis.set_major_formatter("{x:g}")
+    axes[0].minorticks_off()
+    return figure

@@ -1,0 +1,118 @@
+"""The scorecard, and the committed tables against an independent implementation's values.
+
+The notebook checks recompute the files in `figures`, so what holds of them holds of the code.
+"""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from scdesign.paper import causes
+from scdesign.paper.designs import rows
+from scdesign.paper.evidence import before_rounding, would_differ
+from scdesign.paper.experiments import solve_designs
+from scdesign.paper.scorecard import published, read_scores, record_scores, tally
+
+FIGURES = Path(__file__).parents[2] / "figures"
+
+
+@pytest.fixture(autouse=True)
+def scratch(tmp_path, monkeypatch):
+    monkeypatch.setenv("SCDESIGN_STORE", str(tmp_path / "store"))
+    monkeypatch.setenv("SCDESIGN_FIGURES", str(tmp_path))
+
+
+def cell(design, quantity, value):
+    table = pd.DataFrame({quantity: [value]}, pd.MultiIndex.from_tuples([(design, "2")]))
+    return table, table
+
+
+def committed(name):
+    table = pd.read_csv(FIGURES / f"{name}.csv", dtype={"parameter": str})
+    return table.fillna({"parameter": ""}).set_index(["design", "parameter"])
+
+
+def test_a_table_replaces_its_own_scores_and_keeps_the_others(tmp_path):
+    record_scores("1", *cell("RND", "NRMSE", 0.3124))
+    record_scores("5", *cell("RND", "RMSE", 1.0))
+    record_scores("5", *cell("RND", "RMSE", 4.72))
+    scores = read_scores(tmp_path / "scorecard.csv")
+    assert scores[["distance", "match"]].to_numpy().tolist() == [[0.4, True], [2.0, False]]
+    assert len(pd.read_csv(tmp_path / "scorecard.csv")) == 1255
+
+
+def test_only_a_cell_that_differs_has_a_cause():
+    def cause(design, value, **options):
+        return record_scores("5", *cell(design, "RMSE", value), **options)["cause"].item()
+
+    assert cause("STR", 3.48) == causes.FEW_STRATA
+    assert cause("STR", 3.53) == ""
+    assert cause("STR", 3.48, as_published=False) == causes.OTHER_SETTINGS
+    assert cause("RND", 3.48) == causes.UNKNOWN
+
+
+def test_a_scorecard_without_causes_is_read_and_kept(tmp_path):
+    record_scores("1", *cell("RND", "NRMSE", 0.3124))
+    path = tmp_path / "scorecard.csv"
+    pd.read_csv(path, dtype=str).drop(columns="cause").to_csv(path, index=False)
+    assert read_scores(path)["cause"].tolist() == [""]
+    record_scores("5", *cell("RND", "RMSE", 4.70))
+    assert read_scores(path)["replicated"].tolist() == [0.3124, 4.70]
+
+
+def test_a_cell_differs_when_the_other_prints_another_digit():
+    index = published().index[published().index.isin([("5", "RND", "1", "RMSE")])]
+    others = pd.DataFrame([[6.346, 6.354, 6.356, 6.344]], index)
+    assert would_differ(pd.Series(6.349, index), others).iloc[0].tolist() == [0, 0, 1, 1]
+
+
+def test_weights_before_rounding_are_on_the_sides_of_the_rounded_ones():
+    seeds = range(1, 26)
+    designs = rows(15)[:8]
+    weights = solve_designs("nonlinear", seeds)
+    rounded = weights["replicated"][:8]
+    assert np.abs(weights["exact"][:8] - rounded).max() > 0.1  # so some sides were swapped
+    assert np.abs(before_rounding("nonlinear", seeds, designs) - rounded).max() <= 0.015
+
+
+def test_the_committed_scorecard():
+    scores = read_scores(FIGURES / "scorecard.csv")
+    assert scores.index.equals(published().index) and len(scores) == 1255
+    certain = scores.query("design in ['Population', 'RND', 'REG', '1-NN', '5-NN']")
+    assert certain.index[~certain["match"]].tolist() == [("4", "Population", "", "effect_26")]
+    assert scores.query("table in ['1', '5'] and design == 'Constrained'")["match"].all()
+    total = tally(scores.query("table not in ['1', '5']"))
+    assert total["cells"] == 1188 and total["to the digit"] >= 946 and total["within 1.5"] >= 1088
+    errors = scores.query("table == '2' and design == 'Constrained' and quantity == 'RMSE'")
+    assert errors["exact"].round(3).tolist() == [3.389, 1.902, 1.356, 1.070, 0.900, 0.822, 0.775]
+    first_cell = scores["replicated"]["1", "Constrained", "1", "NRMSE"]
+    assert first_cell == pytest.approx(0.05216, abs=1e-5)
+
+
+def test_every_cell_that_differs_has_its_cause():
+    scores = read_scores(FIGURES / "scorecard.csv")
+    assert scores["match"].equals(scores["cause"] == "")
+    assert scores.query("not match")["cause"].value_counts().to_dict() == {
+        causes.TIES: 18,
+        causes.LINEAR_NOISE: 29,
+        causes.NONLINEAR_NOISE: 57,
+        causes.SIDES: 10,
+        causes.LARGE_BETA: 127,
+        causes.SIGN: 1,
+        causes.FEW_STRATA: 8,
+        causes.WALMART_STRATA: 2,
+    }
+
+
+def test_the_tables_of_the_authors_later_programs():
+    counts = committed("revision_number_treated").T["Unconstrained", ""]
+    assert counts[["linear", "nonlinear"]].tolist() == [6.756, 6.508]
+    unequal = committed("revision_unequal")["RMSE"]
+    found = [unequal["Unconstrained", ""], unequal["Constrained", "1"]]
+    assert found == pytest.approx([1.361, 3.454], abs=5e-4)
+    one_treated = pd.read_csv(FIGURES / "revision_randomization.csv", index_col="cap").loc[1]
+    errors = {"SC": 4.272, "RND": 12.707, "REG": 14.262, "1-NN": 8.019, "5-NN": 7.420}
+    errors["unweighted"] = 8.404
+    assert one_treated[list(errors)].to_dict() == pytest.approx(errors, abs=5e-4)
