@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,9 @@ from scdesign.basics.switches import offline
 OUTSIDE_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 if "SCDESIGN_DATA" not in os.environ and OUTSIDE_DATA.is_dir():
     os.environ["SCDESIGN_DATA"] = str(OUTSIDE_DATA)
+
+# A job that a shell starts in the background ignores Ctrl-C, and the tests of it would never end.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)
 settings.load_profile("repeatable")
