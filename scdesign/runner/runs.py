@@ -74,7 +74,7 @@ RUNS = (
         after=TABLES,
         reads_scores=True,
     ),
-    Run("theory", "the assumptions and the theorems, in pictures", stage="--all"),
+    Run("theory", "the assumptions and the theorems, in pictures", stage="--all", long=True),
     Run(
         "revision",
         "the additions in the authors' later programs",
