@@ -127,7 +127,7 @@ class Estimate(Summarized):
         test = self._background.test
         blanks = len(self._background.stages["blank"])
         if test.name == "permutation" and conformal.too_few(blanks, test.alpha):
-            return f"interval (at most {blanks / (blanks + 1):.0%} coverage)"
+            return f"{blanks / (blanks + 1):.0%} interval ({blanks} blank periods)"
         return f"{100 * (1 - test.alpha):g}% interval"
 
     def plot(self, ax: Axes | None = None, *, kind: str = "gaps") -> Axes:

@@ -31,8 +31,9 @@ def table_cells(
     cells = {}
     for number, table in zip(TABLES[model], results, strict=False):
         summary = table.groupby(["version", "design", "parameter"]).agg(statistic)
-        cells[number] = summary.stack().dropna().unstack("version")
-    return pd.concat(cells).rename_axis(KEYS)
+        cells[number] = summary.stack().unstack("version")
+    every = pd.concat(cells).rename_axis(KEYS)
+    return every[every.index.isin(published().index)]
 
 
 def would_differ(ours: pd.Series, others: pd.DataFrame) -> pd.DataFrame:

@@ -108,10 +108,14 @@ def test_a_second_run_changes_nothing_and_nbval_catches_an_edit(project, capfd):
     assert (project / "figures/table_9.csv").read_text() == "8"
 
 
+def save_simulations(project, *cells):
+    for run in select(["simulation"]):
+        model = run.parameters.get("model", "linear")
+        save(project / "notebooks" / run.path, f'model = "{model}"', *cells)
+
+
 def test_a_variant_has_its_own_text_and_keeps_its_model(project):
-    save(project / "notebooks/simulation.ipynb", 'model = "linear"', "model")
-    for model in ("nonlinear", "null"):
-        save(project / f"notebooks/runs/simulation_{model}.ipynb", f'model = "{model}"', "model")
+    save_simulations(project, "model")
     assert main(["--only", "simulation", "-p", "model", "nonlinear"]) == 0
     cells = notebook.read(project / "build/notebooks/runs/simulation_null.ipynb").cells
     assert cells[0].source == "# On simulation_null"
@@ -130,7 +134,7 @@ def test_changed_parameters_go_to_build_with_a_report(project, tmp_path):
 
 
 def test_without_walmart_the_rest_is_made(project, tmp_path, capsys):
-    for name in ("walmart", "randomization"):
+    for name in ("walmart", "randomization", "runs/randomization_walmart"):
         save(
             project / f"notebooks/{name}.ipynb", 'dataset = "own"', SETUP + SCORE.format("dataset")
         )
@@ -196,12 +200,7 @@ while len(list(here.iterdir())) < 2:  # ends only if two notebooks run at once
 
 
 def test_runs_side_by_side_keep_each_others_scores(project):
-    save(
-        project / "notebooks/simulation.ipynb",
-        'model = "linear"',
-        SETUP + MEET,
-        SCORE.format("model"),
-    )
+    save_simulations(project, SETUP + MEET, SCORE.format("model"))
     save(
         project / "notebooks/scorecard.ipynb", "", SETUP + "(figures / 'scorecard.csv').read_text()"
     )
@@ -215,7 +214,7 @@ def test_runs_side_by_side_keep_each_others_scores(project):
 
 def test_a_failure_calls_off_the_run_beside_it(project, capsys):
     ending = "assert model != 'nonlinear', 'It broke.'\ntime.sleep(600)"
-    save(project / "notebooks/simulation.ipynb", 'model = "linear"', SETUP + MEET, ending)
+    save_simulations(project, SETUP + MEET, ending)
     before = contents(project)
     assert main(["--only", "simulation", "--workers", "2"]) == 1
     assert "It broke." in capsys.readouterr().err
