@@ -29,6 +29,6 @@ def caveats(blanks: int, alpha: float) -> list[str]:
     if not too_few(blanks, alpha):
         return []
     return [
-        f"With {blanks} blank period(s), a period's interval cannot cover more than "
-        f"{blanks / (blanks + 1):.0%} of the time, whatever alpha is."
+        f"With {blanks} blank period(s), even the widest interval holds one more gap like theirs "
+        f"only {blanks / (blanks + 1):.0%} of the time, whatever alpha is."
     ]

@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 
 from scdesign import datasets
@@ -26,4 +28,6 @@ def project(tmp_path, monkeypatch):
     ):
         monkeypatch.setenv(name, "")
     monkeypatch.chdir(tmp_path)
-    return root
+    yield root
+    # Jupyter leaves an event loop open in each thread. Its warning must not fall into a later test.
+    gc.collect()
