@@ -10,8 +10,8 @@ from pathlib import Path
 import nbformat
 import pytest
 
-from scdesign.runner.notebook import RELATIVE_LINK, read, tagged
-from scdesign.runner.students import write_student_copies
+from scdesign.runner.notebook import read, tagged
+from scdesign.runner.students import RELATIVE_LINK, write_student_copies
 
 PROJECT = Path(__file__).resolve().parents[2]
 COURSE = PROJECT / "notebooks" / "course"
