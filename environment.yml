@@ -5,6 +5,6 @@ dependencies:
   - python=3.11
   - pip
   - pip:
-      - --only-binary=:all:
+      - "--only-binary=:all:"
       - -r requirements.txt
       - -e .

@@ -42,7 +42,7 @@ def _card(path: Path) -> pd.DataFrame:
     """Every published cell, with whatever has been recorded for it."""
     card = published()
     if path.is_file():
-        card = card.join(_read(path).drop(columns="published"))
+        card = card.join(_read(path).filter([*OURS, "cause"]))
     return card.reindex(columns=["published", *OURS, "cause"]).astype(object)
 
 

@@ -32,6 +32,8 @@ TICK_SECONDS = 0.25
 THREAD_COUNTS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS")
 # Failures are explained here, and a kernel that was called off is no failure.
 logging.getLogger("papermill").addHandler(logging.NullHandler())
+# Looking up an older ipykernel loads its debugger, which would print a warning about breakpoints.
+os.environ.setdefault("PYDEVD_DISABLE_FILE_VALIDATION", "1")
 
 
 def warm_up() -> None:

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import nbformat
 import pytest
+import yaml
 from nbformat.v4 import new_code_cell, new_notebook
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
@@ -124,3 +125,10 @@ def test_a_broken_venv_is_made_again(tmp_path, litter):
     assert installs == ["requirements.txt", "a project"]
     assert (root / ".venv/pyvenv.cfg").is_file()
     assert not (root / ".venv" / litter).exists()
+
+
+def test_the_conda_environment_hands_pip_plain_lines():
+    """Unquoted, a line that ends in a colon is a mapping, and conda refuses the file."""
+    *_, for_pip = yaml.safe_load((ROOT / "environment.yml").read_text("utf-8"))["dependencies"]
+    assert "-r requirements.txt" in for_pip["pip"]
+    assert all(isinstance(line, str) for line in for_pip["pip"])

@@ -81,7 +81,7 @@ def test_the_scorecard_is_locked_from_its_reading_to_its_writing(tmp_path, monke
     watch(publish, "_read")
     watch(publish, "write_together")
     publish.publish(finished(tmp_path, b"table,design,parameter,quantity,replicated,exact\n"))
-    watch(scorecard, "_with_table")
+    watch(scorecard, "_card")
     watch(scorecard, "write_atomically")
     monkeypatch.setenv("SCDESIGN_FIGURES", str(tmp_path / "figures"))
     cells = pd.DataFrame({"NRMSE": [0.5]}, pd.MultiIndex.from_tuples([("RND", "1")]))
