@@ -9,6 +9,7 @@ from typing import Any
 
 import cloudpickle
 from distributed import Client, Future, KilledWorker, wait
+from distributed.comm import CommClosedError
 
 from scdesign.basics.checks import warn
 
@@ -30,7 +31,8 @@ def run_on_cluster(address: str, jobs: Sequence[Job], check: Job) -> Generator[A
                 f"memory. See their logs. {RESUME}"
             ) from None
         except (OSError, CancelledError) as error:
-            if client.status == "running":
+            # A request can meet the closed connection before the client has noticed.
+            if client.status == "running" and not isinstance(error, CommClosedError):
                 raise
             raise RuntimeError(
                 f"The Dask scheduler at {address} has gone. Start it again. {RESUME}"

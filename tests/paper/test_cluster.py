@@ -144,3 +144,12 @@ def test_the_flag_reports_a_worker_without_the_package(dask, project, capsys):  
     dask.add_worker()
     assert main(words) == 0
     assert nbformat.read(path, 4).cells[-1].outputs[-1].data["text/plain"] == "7"
+
+
+def test_a_closed_connection_is_named_before_the_client_notices_it(dask, monkeypatch):
+    def closed(*_):
+        raise distributed.comm.CommClosedError
+
+    monkeypatch.setattr(cluster, "_has_worker", closed)
+    with pytest.raises(RuntimeError, match=r"scheduler at .* has gone"):
+        replicate()
