@@ -1,5 +1,7 @@
 """Why a cell differs from the published one. The scorecard notebook gives the evidence."""
 
+from .models import TABLES
+
 TIES = "rounding ties"
 LINEAR_NOISE = "solver noise in the linear designs"
 NONLINEAR_NOISE = "solver noise in the nonlinear designs"
@@ -11,12 +13,10 @@ WALMART_STRATA = "unexplained: the strata"
 UNKNOWN = "unexplained"
 OTHER_SETTINGS = "not the paper's settings"
 
-NONLINEAR_TABLES = ("3", "OA.2")
-
 
 def cause_of(table: str, design: str, parameter: str, quantity: str) -> str:
     """The cause of a difference in this cell, which goes by how the authors computed its row."""
-    nonlinear = table in NONLINEAR_TABLES
+    nonlinear = table in TABLES["nonlinear"]
     match design:
         case "Unit-level":
             return TIES

@@ -38,7 +38,11 @@ def design_weights(seed: int, model: str, units: int, noise: float) -> np.ndarra
     """One replication's weights, by version, row, side (treated, control) and unit."""
     solutions = dict(solve_rows(simulate(model, seed, units=units, noise=noise)))
     exact = {row: np.array([s.treated, s.control]) for row, s in solutions.items()}
-    rounded = {row: round_as_authors(row[0], s) for row, s in solutions.items()}
+    by_sum = {row: round_unit_level(s) for row, s in solutions.items() if row[0] == "Unit-level"}
+    rounded = {
+        row: round_as_authors(row[0], s) for row, s in solutions.items() if row not in by_sum
+    }
+    rounded |= {row: sides[0] for row, sides in by_sum.items()}
     descending = [("Constrained", str(cap)) for cap in reversed(caps(units))]
     ascending = [row for row in solutions if row[0] == "Penalized"]
     reported = rows(units)
@@ -47,17 +51,10 @@ def design_weights(seed: int, model: str, units: int, noise: float) -> np.ndarra
     for chain in (descending, ascending):
         _follow(chained, [UNCONSTRAINED, *chain])
         _follow(printed, [row for row in chain if row in reported])
-    versions = [chained, exact, printed, *_with_other_sums(chained, solutions)]
-    return np.array([[version[row] for row in reported] for version in versions])
-
-
-def _with_other_sums(
-    weights: dict[Row, np.ndarray], solutions: dict[Row, solvers.Solution]
-) -> Iterator[dict[Row, np.ndarray]]:
-    """The same weights, with the unit-level controls added up in each of the other ways."""
-    by_sum = {row: round_unit_level(s) for row, s in solutions.items() if row[0] == "Unit-level"}
+    versions = [chained, exact, printed]
     for position in range(1, len(SUMS)):
-        yield weights | {row: sides[position] for row, sides in by_sum.items()}
+        versions.append(chained | {row: sides[position] for row, sides in by_sum.items()})
+    return np.array([[version[row] for row in reported] for version in versions])
 
 
 def predictors(world: Simulation) -> np.ndarray:

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from .designs import Row, rows
-from .exhibits import TABLES
 from .experiments import solve_designs
-from .models import UNITS
+from .models import TABLES, UNITS
 from .scorecard import DIGITS, KEYS, printed_digits, published
 
 

@@ -9,10 +9,9 @@ from scdesign.notebook import CONTROL, FAINT, INK, TREATED, save_table
 
 from .experiments import summarize
 from .layout import SYMBOLS, comparison_latex, printed, simulation_latex
+from .models import TABLES
 from .scorecard import record_scores, tally
 
-# Each model's table against the average effect, and its table against the effect on the treated.
-TABLES = {"linear": ("2", "OA.1"), "nonlinear": ("3", "OA.2"), "null": ("4",)}
 # Each comparison's table, its measure of error, and the digits that the paper prints.
 COMPARISONS = {"walmart": ("1", "NRMSE", 3), "simulation": ("5", "RMSE", 2)}
 WEIGHTS = {
@@ -28,11 +27,17 @@ TESTED = {
 
 def save_simulation(results: pd.DataFrame, name: str) -> pd.DataFrame:
     """Write a table, its standard errors and its exact version. Return the first, as printed."""
+    replicated, _ = _save_versions(results, name)
+    return printed(replicated)
+
+
+def _save_versions(results: pd.DataFrame, name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Write the three tables, and return the replicated and the exact one."""
     replicated, errors = summarize(results, "replicated")
     exact, _ = summarize(results, "exact")
     for suffix, table in {"": replicated, "_se": errors, "_exact": exact}.items():
         save_table(table, name + suffix, latex=simulation_latex(table))
-    return printed(replicated)
+    return replicated, exact
 
 
 def publish_simulation(
@@ -43,9 +48,8 @@ def publish_simulation(
         raise ValueError(f"The paper has no table for {model!r}. Choose from: {', '.join(TABLES)}.")
     counts = {}
     for number, table in zip(TABLES[model], results, strict=False):
-        save_simulation(table, f"table_{number.lower().replace('.', '')}")
-        replicated, _ = summarize(table, "replicated")
-        exact, _ = summarize(table, "exact")
+        name = f"table_{number.lower().replace('.', '')}"
+        replicated, exact = _save_versions(table, name)
         scores = record_scores(number, replicated, exact, as_published=as_published)
         counts[f"Table {number}"] = tally(scores)
     return pd.DataFrame(counts).T

@@ -12,6 +12,8 @@ from scdesign.workflow.design import Design
 from .r_language import RStream
 
 MODELS = ("linear", "nonlinear", "null", "unequal")
+# Each model's table against the average effect, and its table against the effect on the treated.
+TABLES = {"linear": ("2", "OA.1"), "nonlinear": ("3", "OA.2"), "null": ("4",)}
 # The settings of the paper's Section 5.
 UNITS = 15
 COVARIATES = 7

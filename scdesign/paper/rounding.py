@@ -25,9 +25,10 @@ SUMS = {
 
 
 def round_as_authors(design: str, solution: Solution) -> np.ndarray:
-    """Both sides to two decimals, not renormalised, with the side that is then smaller treated."""
-    if design == "Unit-level":
-        return round_unit_level(solution)[0]
+    """Both sides to two decimals, not renormalised, with the side that is then smaller treated.
+
+    The unit-level design has `round_unit_level` instead.
+    """
     sides = r_round(np.array([solution.treated, solution.control]), SIMULATION_DIGITS)
     if design != "Constrained":
         sides[sides <= DROPPED_WEIGHT] = 0

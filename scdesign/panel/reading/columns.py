@@ -9,13 +9,12 @@ from scdesign.basics.checks import warn
 from scdesign.basics.labels import listing
 
 from .asides import after, before, called, gap_marks, has_prose
-from .common import as_text
+from .common import MOST_NAMED, as_text
 from .periods import look_like_periods
 from .table import Table
 from .vocabulary import TOTAL, names_flag, names_identifier, names_time
 
 _LONGEST_CYCLE = 366  # no part of a date, but the year, counts higher
-_MOST_NAMED = 20  # columns in a warning
 
 
 def only_periods(table: Table, date_format: str | None, keep: set[str]) -> Table:
@@ -30,7 +29,7 @@ def only_periods(table: Table, date_format: str | None, keep: set[str]) -> Table
     aside |= (headings == "") | called(headings, TOTAL) | (dateless & ~numeric)
     aside &= ~headings.isin(keep)
     if (named := aside & (numeric | (headings != ""))).any():
-        names = listing(headings[named].unique(), _MOST_NAMED)
+        names = listing(headings[named].unique(), MOST_NAMED)
         warn(f"Left out the column {names}, as the heading names no period.")
     return table.select(columns=~aside)
 
@@ -61,7 +60,7 @@ def only_units(table: Table, periods: pd.Index, keep: set[str]) -> Table:
         names = list(headings[named].unique())
         remedy = " If one is a unit, name it in keep=." if any(names) else ""
         warn(
-            f"Left out the column {listing(names, _MOST_NAMED)}, which seems to hold no unit but "
+            f"Left out the column {listing(names, MOST_NAMED)}, which seems to hold no unit but "
             f"a row's number, a part of the date, a flag or text.{remedy}"
         )
     _doubt_flags(headings, values, binary & ~aside & ~headings.isin(keep))

@@ -8,6 +8,7 @@ import pandas as pd
 
 MOST_UNITS = 5_000  # the solvers keep several matrices of units by units, each 200 MB at this size
 MOST_CELLS = 50_000_000  # 400 MB as numbers
+MOST_NAMED = 20  # units, periods or columns in a warning
 TEXT = "string[pyarrow]"
 
 

@@ -39,6 +39,11 @@ def read_date(label: str, dayfirst: bool, date_format: str | None = None) -> dat
     return None
 
 
+def is_date(label: str) -> bool:
+    """Whether a label is a date, with its day or with its month first."""
+    return bool(read_date(label, True) or read_date(label, False))
+
+
 def is_weekly(date_format: str) -> bool:
     """Whether a format has a week's number, and no day."""
     return bool(re.search("%[UVW]", date_format)) and not re.search("%[aAdjuw]", date_format)

@@ -10,10 +10,10 @@ import pandas as pd
 from scdesign.basics.checks import warn
 from scdesign.basics.labels import listing, quote, show
 
-from .common import more
+from .common import MOST_NAMED, more
 
-MISSING = ("error", "drop_units", "drop_periods", "fill_zero", "fill_previous")
-_MOST_NAMED = 20  # units or periods in a warning
+_DROPS = ("drop_units", "drop_periods")
+MISSING = ("error", *_DROPS, "fill_zero", "fill_previous")
 _SPELLINGS_TRIED = 20  # of the units with the most gaps: each is compared with every other
 _LEAST_LIKENESS = 0.7  # Turkey and Türkiye have 0.77, North and South 0.6
 
@@ -69,7 +69,7 @@ def _report_dropped(outcomes: pd.DataFrame, kept: pd.DataFrame, why: str) -> Non
     reports = []
     for kind, before, after in zip(("unit", "period"), outcomes.axes, kept.axes, strict=True):
         if len(dropped := before.difference(after, sort=False)):
-            reports.append(f"Dropped {len(dropped):,} {kind}(s): {listing(dropped, _MOST_NAMED)}.")
+            reports.append(f"Dropped {len(dropped):,} {kind}(s): {listing(dropped, MOST_NAMED)}.")
     if reports:
         warn(" ".join([why, *reports]))
 
@@ -92,11 +92,11 @@ def _advice(outcomes: pd.DataFrame) -> str:
     """The remedies that would work on this table, and what each would do."""
     remedies = []
     trimmed = _trimmed(outcomes)
-    for missing in ("drop_units", "drop_periods"):
+    for missing in _DROPS:
         if not _obstacle(outcomes, missing):
             remedies.append(f"missing={missing!r}, {_keeps(_dropped(trimmed, missing))}")
     window = _fullest_window(trimmed)
-    if window.size > max(_dropped(trimmed, missing).size for missing in MISSING[1:3]):
+    if window.size > max(_dropped(trimmed, missing).size for missing in _DROPS):
         ends = window.columns[[0, -1]]
         span = tuple(map(show, ends)) if isinstance(ends, pd.DatetimeIndex) else (*ends.tolist(),)
         remedies.append(f"periods={span!r} with missing='drop_units', {_keeps(window)}")

@@ -10,7 +10,7 @@ import pandas as pd
 
 from scdesign.basics.checks import warn
 
-from .dates import read_date
+from .dates import is_date, read_date
 from .spelling import better_spelling, week_format
 
 _NUMBERED = re.compile(r"((?:t|\D*[\s=])?(?=[+-]\d)|\D*)([+-]?[0-9]{1,18})(?:\.0+)?")
@@ -66,7 +66,7 @@ def _kind(label: str, date_format: str | None) -> str | None:
     if date_format and read_date(label, True, date_format):
         return "date"
     label = _FOOTNOTE.sub("", label)
-    if read_date(label, True) or read_date(label, False):
+    if is_date(label):
         return "date"
     if _DECIMAL_YEAR.fullmatch(label):
         return ""

@@ -8,7 +8,7 @@ from scdesign.basics.checks import warn
 from scdesign.basics.labels import listing
 
 from .common import as_text
-from .dates import read_date
+from .dates import is_date
 from .layout import Layout
 
 
@@ -49,6 +49,4 @@ def _words(labelled: pd.Series) -> list[str]:
 def _are_dates(labelled: pd.Series) -> bool:
     """Whether all labels are years or dates. Under any others, the codes give the order."""
     texts = [as_text(label) for label in labelled.dropna().unique()]
-    return all(
-        text.isdecimal() or read_date(text, True) or read_date(text, False) for text in texts
-    )
+    return all(text.isdecimal() or is_date(text) for text in texts)
