@@ -9,13 +9,12 @@ from pathlib import Path
 
 from scdesign.basics.files import resource, write_atomically
 
-from . import RunError, notebook
+from . import RunError
 from .checks import check_project
 from .lowest import check_lowest
-from .pages import write_pages
 from .parameters import changes_by_run
 from .regenerate import regenerate
-from .render import render
+from .report import write_report
 from .runs import Folders, Run, catalogue, checkout, select
 from .students import write_student_copies
 
@@ -62,7 +61,9 @@ def _carry_out(command: str, flags: list[str]) -> int:
         return _list() if options.list else _run(options)
     folder = Folders.choose(options.out, in_place=False).results / command
     if command == "html":
-        write_pages(folder)
+        from .book import write_book
+
+        write_book(folder)
         print(f"Wrote {folder / 'index.html'}")
     else:
         write_student_copies(folder)
@@ -149,8 +150,7 @@ def _choose_workers(workers: int | None, scheduler: str | None) -> None:
 def _write_report(run: Run, saved: list[Path], report: Path) -> None:
     if not saved:
         raise RunError(f"{run.name} did not run, so there is no report.")
-    page = render(notebook.read(saved[0]), run.source_path.parent, {}, code=False)
-    write_atomically(report, page)
+    write_report(saved[0], run.source_path.parent, report)
     print(f"Report: {report}")
 
 

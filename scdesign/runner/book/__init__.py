@@ -9,12 +9,12 @@ from nbformat.v4 import new_markdown_cell, new_notebook
 
 from scdesign.basics.files import resource, write_together
 
-from . import notebook
-from .render import render, title
-from .runs import catalogue, checkout
+from .. import notebook
+from ..report import render, title
+from ..runs import catalogue, checkout
 
 
-def write_pages(folder: Path) -> None:
+def write_book(folder: Path, strict: bool = False) -> None:
     """Write `index.html` and one page for each saved notebook and each page of the manual."""
     sections = _sections()
     pages = {file: page for section in sections.values() for file, page in section.items()}

@@ -16,6 +16,10 @@ from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
 from nbformat import NotebookNode
 from pygments.formatters import HtmlFormatter
 
+from scdesign.basics.files import write_atomically
+
+from .notebook import read
+
 STYLE = Path(__file__).with_name("page.css")
 PAGE = """<!DOCTYPE html>
 <html lang="en">
@@ -31,6 +35,11 @@ PAGE = """<!DOCTYPE html>
 </body>
 </html>
 """
+
+
+def write_report(saved: Path, folder: Path, target: Path) -> None:
+    """Write the notebook `saved`, whose links start from `folder`, as one page without its code."""
+    write_atomically(target, render(read(saved), folder, {}, code=False))
 
 
 def render(
