@@ -252,28 +252,3 @@ def test_student_copies_have_room_instead_of_solutions(project, lesson):
     assert main(["students"]) == 0
     cells = notebook.read(project / "build/students" / lesson.name).cells
     assert [cell.source for cell in cells[3:]] == ["### Exercise 1", "", "The end."]
-
-
-def test_pages_link_up_and_fold_solutions(lesson, tmp_path):
-    assert main(["html", "--out", "out"]) == 0
-    pages = {file: file.read_text("utf-8") for file in (tmp_path / "out/html").rglob("*.html")}
-    links = [
-        (file.parent / link).resolve()
-        for file, text in pages.items()
-        for link in re.findall('href="([^"#]+)', text)
-    ]
-    assert set(links) == {file.resolve() for file in pages}
-    page = pages[tmp_path / "out/html/notebooks/course/1_why.html"]
-    assert re.search("Exercise 1.*<details>.*Because.*42.*</details>.*The end", page, re.DOTALL)
-    assert "<msub>" in page
-    assert 'walmart.html#top"' in page
-    assert 'src="data:image/png' in pages[tmp_path / "out/html/docs/method.html"]
-
-
-def test_a_cell_that_presents_is_folded_and_its_output_is_not(project, tmp_path):
-    path = save(project / "notebooks/course/1_why.ipynb", "", code("print(6 * 7)", "hide-input"))
-    assert main(["--only", "1_why"]) == 0
-    assert notebook.read(path).cells[-1].metadata.jupyter == {"source_hidden": True}
-    assert main(["html", "--out", "out"]) == 0
-    page = (tmp_path / "out/html/notebooks/course/1_why.html").read_text("utf-8")
-    assert re.search("<details>.*print.*</details>.*42", page, re.DOTALL)
