@@ -1,66 +1,79 @@
-"""All notebooks and the manual as linked HTML pages."""
+"""The saved notebooks and the manual as one book, built by Sphinx in a scratch folder.
 
-import html
+`contents` chooses the pages, `folding` prepares the notebooks, and `conf` sets up Sphinx, which
+`links`, `pictures` and `api` extend.
+"""
+
+import contextlib
+import io
+import re
+import sys
+import tempfile
 from pathlib import Path
-from urllib.parse import quote
 
-from nbformat import NotebookNode
-from nbformat.v4 import new_markdown_cell, new_notebook
+from sphinx.application import Sphinx
+from sphinx.errors import SphinxError
+from sphinx.util.console import strip_escape_sequences
+from sphinx.util.docutils import docutils_namespace, patch_docutils
 
-from scdesign.basics.files import resource, write_together
+from scdesign.basics.files import write_together
+from scdesign.basics.locks import folder_lock
 
-from .. import notebook
-from ..report import render, title
-from ..runs import catalogue, checkout
+from .. import RunError
+from .contents import HERE, pages, stage
+
+INVENTORY = ".book-files"  # what the last build wrote, which is all that the next may delete
+# MyST-NB gives a place in a notebook as 10,000 times the cell's number, plus the line.
+PLACE_IN_NOTEBOOK = re.compile(r"\.ipynb:(\d+)\d{4}:")
 
 
 def write_book(folder: Path, strict: bool = False) -> None:
-    """Write `index.html` and one page for each saved notebook and each page of the manual."""
-    sections = _sections()
-    pages = {file: page for section in sections.values() for file, page in section.items()}
-    documents = {file: _document(file) for file in pages}
-    rendered = {}
-    for file, page in pages.items():
-        up = "../" * page.count("/")
-        links = {other: up + quote(address) for other, address in pages.items()}
-        navigation = f'<nav><a href="{up}index.html">Contents</a></nav>'
-        rendered[folder / page] = render(documents[file], file.parent, links, navigation)
-    contents = ["# Synthetic controls for experimental design"]
-    for heading, section in sections.items():
-        items = (
-            f'<li><a href="{quote(page)}">{html.escape(title(documents[file]))}</a> '
-            f"<code>{html.escape(file.stem)}</code></li>"
-            for file, page in section.items()
-        )
-        contents.append(f"## {heading}\n\n<ul>{''.join(items)}</ul>")
-    addresses = {(folder / page).resolve(): quote(page) for page in pages.values()}
-    rendered[folder / "index.html"] = render(_prose("\n\n".join(contents)), folder, addresses)
-    write_together(rendered)
+    """Write the book to `folder`. A warning is shown or, if `strict`, raised as an error."""
+    sources = pages()
+    with tempfile.TemporaryDirectory(prefix="scdesign-") as temporary:
+        scratch = Path(temporary).resolve()
+        stage(sources, scratch / "source")
+        warnings = _run_sphinx(scratch)
+        book = {name: file.read_bytes() for name, file in _files(scratch / "html").items()}
+    if warnings and strict:
+        raise RunError(f"The book was not written. Mend these, and build it again:\n{warnings}")
+    # Sphinx would offer the folded copies for download.
+    book |= {f"_sources/{name}": file.read_bytes() for name, file in sources.items()}
+    _publish(book, folder)
+    if warnings:
+        print(warnings, file=sys.stderr)
 
 
-def _sections() -> dict[str, dict[Path, str]]:
-    """Under each heading of the index, the source files and the addresses of their pages."""
-    sections: dict[str, dict[Path, str]] = {}
-
-    def add(heading: str, file: Path, page: Path) -> None:
-        if file.is_file():
-            sections.setdefault(heading, {})[file.resolve()] = page.with_suffix(".html").as_posix()
-
-    for run in catalogue():
-        heading = "The paper" if run.stage == "default" else "Beyond the paper"
-        file = resource("notebooks") / run.path
-        add("The course" if run.folder else heading, file, "notebooks" / run.path)
-    if project := checkout():
-        add("The manual", project / "README.md", Path("README.md"))
-    for name in ("docs", "data"):
-        for file in sorted(resource(name).glob("*.md")):
-            add("The manual", file, Path(name, file.name))
-    return sections
+def _run_sphinx(scratch: Path) -> str:
+    """Build `html` from `source`, and return the warnings with the project's own file names."""
+    source = scratch / "source"
+    log = io.StringIO()
+    try:
+        with patch_docutils(HERE), docutils_namespace():
+            folders = (source, HERE, scratch / "html", scratch / "doctrees")
+            Sphinx(*folders, buildername="html", status=None, warning=log).build()
+    except SphinxError as error:
+        raise RunError(f"Sphinx could not build the book, so none was written: {error}") from error
+    warnings = strip_escape_sequences(log.getvalue())
+    warnings = re.sub(re.escape(str(source)) + r"[/\\]", "", warnings)
+    return PLACE_IN_NOTEBOOK.sub(r".ipynb, cell \1:", warnings).strip()
 
 
-def _document(file: Path) -> NotebookNode:
-    return notebook.read(file) if file.suffix == ".ipynb" else _prose(file.read_text("utf-8"))
+def _files(folder: Path) -> dict[str, Path]:
+    found = (path for path in folder.rglob("*") if path.is_file())
+    return {file.relative_to(folder).as_posix(): file for file in found}
 
 
-def _prose(text: str) -> NotebookNode:
-    return new_notebook(cells=[new_markdown_cell(text)])
+def _publish(book: dict[str, bytes], folder: Path) -> None:
+    """Replace the earlier book, whole or not at all, and leave every other file alone."""
+    inventory = folder / INVENTORY
+    folder.mkdir(parents=True, exist_ok=True)
+    with folder_lock(inventory):
+        earlier = inventory.read_text("utf-8").splitlines() if inventory.exists() else []
+        contents: dict[Path, str | bytes] = {folder / name: book[name] for name in book}
+        write_together(contents | {inventory: "\n".join(sorted(book))})
+        for name, file in _files(folder).items():
+            if name in earlier and name not in book:
+                file.unlink()
+                with contextlib.suppress(OSError):  # The folder stays if anything else is in it.
+                    file.parent.rmdir()
