@@ -21,7 +21,7 @@ myst_dmath_double_inline = True
 # With these two, "$5 or $10" and "$5-$10" are amounts.
 myst_dmath_allow_space = False
 myst_dmath_allow_digits = False
-smartquotes = False  # It would turn the two hyphens of a flag into a dash.
+smartquotes_action = "D"  # Dashes only: a quoted value must stay fit to paste into code.
 suppress_warnings = ["myst.strikethrough"]  # It says only that formats other than HTML lack it.
 
 # This one file of MathJax needs no font and no other script, unless its menu asks for one.
@@ -40,6 +40,7 @@ html_theme = "sphinx_book_theme"
 html_title = "Synthetic controls for experimental design"
 html_theme_options = {
     "footer_content_items": [],
+    "navbar_persistent": [],  # The sidebar has the search already.
     "show_toc_level": 2,
     "use_fullscreen_button": False,
 }

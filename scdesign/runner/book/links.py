@@ -66,10 +66,11 @@ def _resolved(app: Sphinx, link: nodes.Element) -> nodes.Element:
     address = link["reftarget"].partition("#")[0]
     name = project_name(app, address)
     words = link.children[0].children
+    # Sphinx would take a fetched document for a page.
     if name.endswith((".md", ".ipynb")) or not fetch(app, name):
         file = locate(name)
-        # A folder has no page, and a wheel lacks some files. Neither is the author's mistake.
-        if file and not file.is_dir():
+        # A folder has no page, and a wheel lacks some files. Only what is missing is a mistake.
+        if file and not file.exists():
             LOG.warning(f"The link to {address} leads to no page or file.", location=link)
         return nodes.inline("", "", *words)
     if name.endswith(".py"):
