@@ -22,13 +22,10 @@ from pathlib import Path
 from typing import BinaryIO
 
 ROOT = Path(__file__).resolve().parent
-PINS = ROOT / "requirements.txt"
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
-# pip takes a package that it was interrupted in for a whole one.
-UNFINISHED = VENV / "unfinished"
-# Present where the pins have no wheels. It holds what was asked for, so that a change is noticed.
-UNPINNED = VENV / "unpinned"
+# The extras that are installed only for the commands that need them, each with pins of its own.
+LATER = {"book": ("html", "test"), "grading": ("students", "grade", "test")}
 LOCK = ROOT / "build" / "venv.lock"
 LOCK_SECONDS = 0.5  # between tries at the lock: little beside the minutes that an install takes
 NO_WHEEL = ("No matching distribution", "ResolutionImpossible")  # as pip puts it
@@ -40,13 +37,67 @@ class NoWheel(Exception):
     """pip found no wheels that meet the requirements on this Python and platform."""
 
 
-def has_pins() -> bool:
-    """Whether the running interpreter has every package at its pinned version."""
-    pins = [line.split("==") for line in PINS.read_text("utf-8").split()]
-    try:
-        return all(metadata.version(name) == version for name, version in pins)
-    except metadata.PackageNotFoundError:
-        return False
+class Group:
+    """Packages that are installed together: those of one later extra, or else all the others."""
+
+    def __init__(self, extra: str = "") -> None:
+        suffix = f"-{extra}" if extra else ""
+        self.extra = extra
+        self.pins = ROOT / f"requirements{suffix}.txt"
+        # pip takes a package that it was interrupted in for a whole one.
+        self.unfinished = VENV / f"unfinished{suffix}"
+        # Present where the pins have no wheels. It holds what was asked for, to notice a change.
+        self.unpinned = VENV / f"unpinned{suffix}"
+
+    def is_pinned_here(self) -> bool:
+        """Whether the running interpreter has every package at its pinned version."""
+        pins = [line.split("==") for line in self.pins.read_text("utf-8").split()]
+        try:
+            return all(metadata.version(name) == version for name, version in pins)
+        except metadata.PackageNotFoundError:
+            return False
+
+    def is_in_venv(self) -> bool:
+        """Whether .venv has the pins, or else the ranges that stand in for these very pins."""
+        if self.unfinished.exists():
+            return False
+        if self.unpinned.exists():
+            return self.unpinned.read_text("utf-8") == self.wanted()
+        return holds(f"Group({self.extra!r}).is_pinned_here()")
+
+    def ranges(self) -> list[str]:
+        """The group's requirements in pyproject.toml."""
+        project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+        extras = project["optional-dependencies"]
+        if self.extra:
+            return extras[self.extra]
+        others = [line for name in extras if name not in LATER for line in extras[name]]
+        return project["dependencies"] + [line for line in others if "scdesign[" not in line]
+
+    def wanted(self) -> str:
+        """The pins and the ranges, as one text."""
+        return self.pins.read_text("utf-8") + "\n".join(self.ranges())
+
+    def install(self) -> None:
+        """Install the pins or, where one has no wheel, the newest wheels in the declared ranges."""
+        again = ("--force-reinstall", "--no-deps") if self.unfinished.exists() else ()
+        self.unfinished.touch()
+        self.unpinned.unlink(missing_ok=True)
+        what = f"{self.extra} tools" if self.extra else "pinned packages"
+        print(f"Installing the {what}. This can take a few minutes, once.", flush=True)
+        try:
+            pip_install(*again, "--requirement", self.pins)
+        except NoWheel as reason:
+            print(f"{reason}. Trying the ranges in pyproject.toml instead.", flush=True)
+            pip_install(*self.ranges())
+            self.unpinned.write_text(self.wanted(), "utf-8")
+        self.unfinished.unlink()
+
+
+def needed_groups() -> list[Group]:
+    """What the command needs: the packages of every run, and then any later extras."""
+    command = sys.argv[1] if len(sys.argv) > 1 else "run"
+    return [Group(), *(Group(extra) for extra, commands in LATER.items() if command in commands)]
 
 
 def finds_checkout() -> bool:
@@ -64,25 +115,6 @@ def holds(condition: str) -> bool:
         return False
 
 
-def declared_ranges() -> list[str]:
-    """The requirements in pyproject.toml, with those of every extra."""
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
-    groups = (project["dependencies"], *project["optional-dependencies"].values())
-    return [requirement for group in groups for requirement in group]
-
-
-def wanted() -> str:
-    """The pins and the ranges, as one text."""
-    return PINS.read_text("utf-8") + "\n".join(declared_ranges())
-
-
-def has_packages() -> bool:
-    """Whether .venv has the pins, or else the ranges that stand in for these very pins."""
-    if UNPINNED.exists():
-        return UNPINNED.read_text("utf-8") == wanted()
-    return holds("has_pins()")
-
-
 def pip_install(*arguments: str | Path) -> None:
     if not holds("metadata.version('pip')"):
         subprocess.run([PYTHON, "-I", "-m", "ensurepip"], check=True, stdout=subprocess.DEVNULL)
@@ -97,30 +129,18 @@ def pip_install(*arguments: str | Path) -> None:
     raise OSError(f"pip failed.\n{done.stderr.strip()}")
 
 
-def install_packages() -> None:
-    """Install the pins or, where one has no wheel, the newest wheels in the declared ranges."""
-    UNPINNED.unlink(missing_ok=True)
-    print("Installing the pinned packages. This takes a few minutes, once.", flush=True)
-    try:
-        pip_install("--requirement", PINS)
-    except NoWheel as reason:
-        print(f"{reason}. Trying the ranges in pyproject.toml instead.", flush=True)
-        pip_install(*declared_ranges())
-        UNPINNED.write_text(wanted(), "utf-8")
-
-
-def prepare_venv(active: bool) -> None:
+def prepare_venv(active: bool, groups: list[Group]) -> None:
     """Make .venv, or mend it, so that it has the packages and imports this checkout."""
-    if not UNFINISHED.exists() and has_packages() and holds("finds_checkout()"):
+    if all(group.is_in_venv() for group in groups) and holds("finds_checkout()"):
         return  # without the lock, so that a finished copy may be read-only
     with sole_installer():
-        if not active and (UNFINISHED.exists() or not holds("sys.prefix != sys.base_prefix")):
+        broken = Group().unfinished.exists() or not holds("sys.prefix != sys.base_prefix")
+        if broken and not active:
             print(f"Creating {VENV}", flush=True)
             venv.create(VENV, clear=True, symlinks=os.name != "nt")
-        if not has_packages():
-            UNFINISHED.touch()
-            install_packages()
-        UNFINISHED.unlink(missing_ok=True)
+        for group in groups:
+            if not group.is_in_venv():
+                group.install()
         if not holds("finds_checkout()"):
             pip_install("--no-deps", "--no-build-isolation", "--editable", ROOT)
 
@@ -158,10 +178,11 @@ def took_lock(file: BinaryIO) -> bool:
 def choose_python() -> str:
     """An interpreter with the packages: the running one, or else that of .venv."""
     active = Path(sys.prefix).resolve() == VENV.resolve()
-    if not active and has_pins():
+    groups = needed_groups()
+    if not active and all(group.is_pinned_here() for group in groups):
         return sys.executable
     try:
-        prepare_venv(active)
+        prepare_venv(active, groups)
     except NoWheel as reason:
         sys.exit(
             f"Could not set up {VENV}: {reason}.\n"
@@ -170,7 +191,7 @@ def choose_python() -> str:
         )
     except (OSError, subprocess.CalledProcessError) as error:
         sys.exit(f"Could not set up {VENV}: {error}\nMend the cause and run this again.")
-    if UNPINNED.exists():
+    if Group().unpinned.exists():
         print(
             "Some pinned packages have no wheel here, so other versions are in use. "
             "Last digits may differ from the committed results.",

@@ -6,13 +6,14 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from scdesign.basics.files import cache_folder, resource
 from scdesign.basics.switches import offline
 from scdesign.panel.panel import Panel
 from scdesign.panel.reading import read_panel
 
-__all__ = ["DataUnavailable", "texas_housing", "walmart"]
+__all__ = ["DataUnavailable", "california_prop99", "texas_housing", "walmart"]
 
 _NAME = "Walmart.csv"
 _URL = (
@@ -39,6 +40,21 @@ def texas_housing() -> Panel:
     """
     path = resource("data") / "texas_housing.csv"
     return read_panel(path, unit="city", time="month", outcome="sales")
+
+
+def california_prop99() -> Panel:
+    """Packs of cigarettes sold for each person in 39 US states, by year. It ships with the package.
+
+    California's Proposition 99 took effect in 1989. The panel is that of Abadie, Diamond and
+    Hainmueller (2010).
+
+    Examples
+    --------
+    >>> california_prop99()
+    Panel of 39 units over 31 periods (1970 to 2000)
+    """
+    by_year = pd.read_csv(resource("data") / "california_prop99.csv", index_col="Year")
+    return Panel(by_year.T.rename_axis(index="state", columns="year"))
 
 
 def walmart() -> Panel:

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from scdesign.basics.files import write_atomically
 from scdesign.display.axes import CONTROL, FAINT, INK, TREATED
-from scdesign.display.text import for_latex, for_plot, for_spreadsheet, plain, readable
+from scdesign.display.text import as_csv, for_latex, for_plot, plain, readable
 from scdesign.plan.identity import design_digest
 
 __all__ = [
@@ -31,6 +31,7 @@ __all__ = [
     "save_figure",
     "save_table",
     "say",
+    "say_folded",
     "setup",
 ]
 
@@ -66,6 +67,11 @@ def say(markdown: str) -> None:
     from IPython.display import Markdown, display
 
     display(Markdown(markdown))
+
+
+def say_folded(label: str, markdown: str) -> None:
+    """Like `say`, but the reader sees only `label` until they open it."""
+    say(f"<details>\n<summary>{label}</summary>\n\n{markdown}\n\n</details>")
 
 
 def project_folder() -> Path:
@@ -107,15 +113,8 @@ def save_table(
     if latex is None:
         alignment = "l" * table.index.nlevels + "r" * table.shape[1]
         latex = _as_latex(flat, digits, alignment)
-    write_atomically(figures_folder() / f"{name}.csv", _as_csv(flat, digits))
+    write_atomically(figures_folder() / f"{name}.csv", as_csv(flat, digits))
     write_atomically(figures_folder() / f"{name}.tex", latex)
-
-
-def _as_csv(table: pd.DataFrame, digits: int) -> str:
-    safe = table.map(for_spreadsheet).rename(columns=for_spreadsheet)
-    text = safe.to_csv(index=False, lineterminator="\n", float_format=f"%.{digits}f")
-    # Spreadsheets need the byte-order mark to read accents, and other programs are spared it.
-    return text if text.isascii() else "\ufeff" + text
 
 
 def _as_latex(table: pd.DataFrame, digits: int, alignment: str) -> str:

@@ -144,3 +144,10 @@ def test_a_failed_download_is_tried_once_and_leaves_nothing(
         datasets.walmart()
     assert server.requests <= 1
     assert not list(folders[-1].iterdir())
+
+
+def test_proposition_99_is_the_published_panel():
+    """Abadie, Diamond and Hainmueller (2010), Table 1, gives California's sales in three years."""
+    packs = datasets.california_prop99().outcomes
+    assert packs.shape == (39, 31)
+    assert packs.loc["California", [1975, 1980, 1988]].round(1).tolist() == [127.1, 120.2, 90.1]

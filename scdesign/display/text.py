@@ -63,6 +63,14 @@ def for_spreadsheet(cell: Any) -> Any:
     return f"'{cell}" if risky else cell
 
 
+def as_csv(table: pd.DataFrame, digits: int) -> str:
+    """A table without its index, as text that a spreadsheet opens safely."""
+    safe = table.map(for_spreadsheet).rename(columns=for_spreadsheet)
+    text = safe.to_csv(index=False, lineterminator="\n", float_format=f"%.{digits}f")
+    # Spreadsheets need the byte-order mark to read accents, and other programs are spared it.
+    return text if text.isascii() else "\ufeff" + text
+
+
 def plain(text: Any) -> str:
     """Text that Markdown shows as it stands, with no links, tags or formulas."""
     inert = " ".join(show(text).split())

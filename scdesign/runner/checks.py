@@ -1,13 +1,18 @@
-"""The test command: the linters, pytest, and the committed results against fresh ones."""
+"""The test command: the linters, pytest, the committed results, the book and the assignments."""
 
 import os
+import re
+import shutil
 import sys
 import tempfile
 from pathlib import Path
 
+from scdesign.basics.files import resource
 from scdesign.basics.switches import offline
 
 from . import RunError, kernel, notebook
+from .course import STUDENT_CELL_SECONDS
+from .extras import require
 from .guard import call
 from .publish import seed
 from .regenerate import walmart_absence
@@ -20,16 +25,21 @@ TOOLS = {
     "mypy": ("mypy",),
     "pytest": ("pytest", "-q"),
 }
+UNATTEMPTED = re.compile(r"(Exercise \d+: not attempted\. ?)+")
 NBVAL = ("pytest", "-q", "--nbval", "--nbval-current-env")
 
 
 def check_project(quick: bool) -> bool:
     """Run every check, print a summary, and say whether all passed."""
     project = tested_checkout()
+    require("book")
+    require("grading")
     kernel.warm_up()
     passed = {name: _tool(name, command, project) for name, command in TOOLS.items()}
     runs = [run for run in select([], everything=True) if not (quick and run.long)]
     passed |= check_notebooks(runs, project)
+    passed["book"] = check_book()
+    passed["assignments"] = check_assignments()
     _heading("summary")
     for name, success in passed.items():
         print(f"{'ok' if success else 'FAILED':8}{name}")
@@ -59,6 +69,44 @@ def check_notebooks(runs: list[Run], project: Path) -> dict[str, bool]:
         _heading("tables")
         passed["tables"] = _report(_changed_tables(scratch / "figures", project / "figures"))
     return passed
+
+
+def check_book() -> bool:
+    """Build the book, with every warning an error."""
+    from .book import write_book
+
+    _heading("book")
+    with tempfile.TemporaryDirectory(prefix="scdesign-") as name:
+        try:
+            write_book(Path(name, "html"), strict=True)
+        except RunError as error:
+            return _report([str(error)])
+    print("No warnings.")
+    return True
+
+
+def check_assignments() -> bool:
+    """Grade the full lessons, which must get every point, and the handout, which must get none."""
+    from .course.grading import grade
+    from .course.handout import write_handout
+
+    _heading("assignments")
+    with tempfile.TemporaryDirectory(prefix="scdesign-") as name:
+        returned = Path(name, "returned")
+        try:
+            write_handout(returned / "blank")
+            shutil.copytree(resource("notebooks") / "course", returned / "solutions")
+            marks = grade(returned, Path(name, "grades", "all"), STUDENT_CELL_SECONDS)
+        except RunError as error:
+            return _report([str(error)])
+    problems = []
+    for row in marks.to_dict("records"):
+        due = row["out of"] if row["student"] == "solutions" else 0
+        # A handout that cannot run would get no points too, and that is no success.
+        unattempted = row["student"] == "solutions" or UNATTEMPTED.fullmatch(row["note"])
+        if row["points"] != due or not row["out of"] or not unattempted:
+            problems.append(f"{row['file']}: {row['points']:g} of {row['out of']}. {row['note']}")
+    return _report(problems)
 
 
 def _saved_problem(run: Run, project: Path) -> str | None:

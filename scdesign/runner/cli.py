@@ -4,29 +4,30 @@ import argparse
 import os
 import signal
 import sys
-from importlib.util import find_spec
 from pathlib import Path
 
 from scdesign.basics.files import resource, write_atomically
 
 from . import RunError
 from .checks import check_project
+from .course import STUDENT_CELL_SECONDS
+from .extras import require
 from .lowest import check_lowest
 from .parameters import changes_by_run
 from .regenerate import regenerate
 from .report import write_report
 from .runs import Folders, Run, catalogue, checkout, select
-from .students import write_student_copies
 
 SHORTHANDS = ("file", "unit", "time", "outcome")
 CELL_SECONDS = 3600  # far beyond any cell here, so that only a hang meets it
 SIGNALLED = 128  # as in a shell, a run that a signal ends returns this plus the signal's number
 COMMANDS = {
     "run": "regenerate the paper's notebooks, figures and tables (the default)",
-    "test": "run ruff, import-linter, mypy, pytest and nbval",
+    "test": "check the code, the notebooks, the book and the assignments",
     "lab": "open the notebooks in JupyterLab, which receives any further flags",
-    "students": "write the lessons without their solutions",
-    "html": "write all notebooks and the manual as linked pages",
+    "students": "write the lessons as assignments, ready to hand out",
+    "grade": "mark returned assignments into a spreadsheet; this runs the students' code",
+    "html": "write the course, the paper's notebooks and the manual as one book",
 }
 
 
@@ -59,16 +60,42 @@ def _carry_out(command: str, flags: list[str]) -> int:
         return 0 if passed else 1
     if command == "run":
         return _list() if options.list else _run(options)
-    folder = Folders.choose(options.out, in_place=False).results / command
+    results = Folders.choose(options.out, in_place=False).results
     if command == "html":
-        from .book import write_book
-
-        write_book(folder)
-        print(f"Wrote {folder / 'index.html'}")
+        _html(results / command)
+    elif command == "students":
+        _students(results / command)
     else:
-        write_student_copies(folder)
-        print(f"Wrote {folder}")
+        _grade(options, results / "grades")
     return 0
+
+
+# Each of the next three imports its own tools, which are installed only when they are needed.
+def _html(folder: Path) -> None:
+    require("book")
+    from .book import write_book
+
+    write_book(folder)
+    print(f"Wrote {folder / 'index.html'}")
+
+
+def _students(folder: Path) -> None:
+    require("grading")
+    from .course.handout import write_handout
+
+    write_handout(folder)
+    print(f"Wrote {folder}")
+
+
+def _grade(options: argparse.Namespace, grades: Path) -> None:
+    require("grading")
+    from .course.grading import grade
+
+    returned = options.folder.expanduser().resolve()
+    results = grades / returned.name
+    _choose_workers(options.workers, None)
+    grade(returned, results, options.timeout)
+    print(f"Wrote {results / 'marks.csv'}, with the written answers and marked notebooks beside it")
 
 
 def _parser(command: str) -> argparse.ArgumentParser:
@@ -95,15 +122,13 @@ def _parser(command: str) -> argparse.ArgumentParser:
         for name in SHORTHANDS:
             add(f"--{name}", help=f"the {name} for your_experiment")
         add("--report", type=Path, metavar="PATH.html", help="also write the run as one page")
-        add("--workers", type=_count, metavar="N", help="the most cores to keep busy")
         add("--scheduler", metavar="ADDRESS", help="run the replications on a Dask cluster")
-        add(
-            "--timeout",
-            type=_count,
-            default=CELL_SECONDS,
-            metavar="SECONDS",
-            help="the limit on a cell",
-        )
+    if command == "grade":
+        add("folder", type=Path, metavar="FOLDER", help="the returned notebooks, at any depth")
+    if command in ("run", "grade"):
+        add("--workers", type=_count, metavar="N", help="the most cores to keep busy")
+        limit = CELL_SECONDS if command == "run" else STUDENT_CELL_SECONDS
+        add("--timeout", type=_count, default=limit, metavar="SECONDS", help="the limit on a cell")
     return parser
 
 
@@ -140,8 +165,7 @@ def _run(options: argparse.Namespace) -> int:
 def _choose_workers(workers: int | None, scheduler: str | None) -> None:
     """Tell the notebooks, through their environment, where to run the replications."""
     if scheduler:
-        if not find_spec("distributed"):
-            raise RunError('--scheduler needs the `dask` extra: pip install ".[dask]" in a clone.')
+        require("dask")
         os.environ["SCDESIGN_SCHEDULER"] = scheduler
     if workers:
         os.environ["SCDESIGN_WORKERS"] = str(workers)

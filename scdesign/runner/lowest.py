@@ -40,7 +40,9 @@ def check_lowest() -> bool:
 def lowest_requirements(declared: dict) -> list[str]:
     """Every requirement of the project and its extras, held to its lower bound if it has one."""
     groups = (declared["dependencies"], *declared["optional-dependencies"].values())
-    return [_lowest(requirement) for group in groups for requirement in group]
+    listed = [requirement for group in groups for requirement in group]
+    # An extra that names the project itself only brings in other extras.
+    return [_lowest(requirement) for requirement in listed if "scdesign[" not in requirement]
 
 
 def _lowest(requirement: str) -> str:

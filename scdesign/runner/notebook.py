@@ -17,6 +17,7 @@ METADATA = {
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
     "language_info": {"name": "python", "pygments_lexer": "ipython3"},
 }
+FOLDED = ("hide-input", "interactive", "solution", "hidden-check", "answer", "remove-cell")
 UNCOMPARED = "nbval-ignore-output"
 WIDGET = "application/vnd.jupyter.widget-view+json"
 
@@ -44,10 +45,7 @@ def saved_form(notebook: NotebookNode) -> str:
         for stamp in ("execution", "papermill"):
             cell.metadata.pop(stamp, None)
         # Prose folds itself, with <details>: running a collapsed Markdown cell would open it.
-        if tagged(cell, "solution") and cell.cell_type == "code":
-            cell.metadata.jupyter = {"source_hidden": True, "outputs_hidden": True}
-            cell.metadata.collapsed = True
-        elif tagged(cell, "hide-input"):  # it draws or words a result, and computes none
+        if cell.cell_type == "code" and any(tagged(cell, tag) for tag in FOLDED):
             cell.metadata.jupyter = {"source_hidden": True}
         if tagged(cell, "interactive") and not tagged(cell, UNCOMPARED):
             cell.metadata.tags.append(UNCOMPARED)

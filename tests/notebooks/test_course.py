@@ -1,7 +1,6 @@
 """The form of the lessons, as saved and as handed to students. nbval checks their results."""
 
 import ast
-import itertools
 import re
 import subprocess
 import sys
@@ -10,13 +9,15 @@ from pathlib import Path
 import nbformat
 import pytest
 
+from scdesign.runner.course.exercises import marked_exercises, opened_by
+from scdesign.runner.course.handout import RELATIVE_LINK, TEXT_STUB, write_handout
 from scdesign.runner.notebook import read, tagged
-from scdesign.runner.students import RELATIVE_LINK, write_student_copies
 
 PROJECT = Path(__file__).resolve().parents[2]
 COURSE = PROJECT / "notebooks" / "course"
 LESSONS = sorted(COURSE.glob("*.ipynb"))
-EXERCISE = re.compile(r"### Exercise (\d+)\n")
+PARTS = ["solution", "check", "hidden-check", "answer"]  # of an exercise, after its heading
+SECRET = {"solution", "hidden-check", "answer", "remove-cell"}
 
 
 @pytest.fixture(params=LESSONS, ids=lambda path: path.stem)
@@ -30,9 +31,9 @@ def cells(lesson):
 
 
 @pytest.fixture(scope="module")
-def student_folder(tmp_path_factory):
+def handout(tmp_path_factory):
     folder = tmp_path_factory.mktemp("students")
-    write_student_copies(folder)
+    write_handout(folder)
     return folder
 
 
@@ -48,16 +49,20 @@ def nodes(cells):
     return [node for cell in code(cells) for node in ast.walk(ast.parse(cell.source))]
 
 
-def is_solution(cell):
-    return tagged(cell, "solution")
+def is_secret(cell):
+    return any(tagged(cell, tag) for tag in SECRET)
 
 
-def solutions(cells):
-    """The cells of each exercise's solution, by the exercise's number."""
+def said(cell):
+    return [out.get("data", {}).get("text/markdown", "") for out in cell.outputs]
+
+
+def exercises(cells):
+    """The cells that follow each exercise's heading, by the exercise's number."""
     return {
-        int(heading[1]): list(itertools.takewhile(is_solution, cells[position + 1 :]))
+        exercise.number: cells[position + 1 : position + 1 + len(PARTS)]
         for position, cell in enumerate(cells)
-        if (heading := EXERCISE.match(cell.source))
+        if (exercise := opened_by(cell))
     }
 
 
@@ -73,16 +78,28 @@ def undefined_names(cells):
     return run.stdout + run.stderr
 
 
-def test_the_folder_holds_six_lessons_and_nothing_else():
-    assert [path.name[:2] for path in LESSONS] == [f"{number}_" for number in range(1, 7)]
+def test_the_folder_holds_seven_lessons_and_nothing_else():
+    assert [path.name[:2] for path in LESSONS] == [f"{number}_" for number in range(1, 8)]
     assert sorted(path for path in COURSE.iterdir() if not path.name.startswith(".")) == LESSONS
 
 
-def test_a_lesson_runs_from_goals_to_key_ideas_and_exercises(lesson, cells):
+def test_a_lesson_runs_from_goals_to_key_ideas_exercises_and_references(lesson, cells):
     assert cells[0].source.startswith(f"# Lesson {lesson.name[0]}: ")
     assert "you will be able to:\n\n- " in cells[0].source
     assert [cell for cell in cells if tagged(cell, "parameters")] == [cells[1]]
-    assert re.findall(r"^## (.+)", prose(cells), re.MULTILINE)[-2:] == ["Key ideas", "Exercises"]
+    headings = re.findall(r"^## (.+)", prose(cells), re.MULTILINE)
+    assert headings[-3:] == ["Key ideas", "Exercises", "References"]
+    assert any("assum" in heading for heading in headings)
+
+
+def test_a_lesson_gives_credit_and_its_references_are_in_the_bibliography(cells):
+    assert "Alberto Abadie and Jinglong Zhao" in cells[0].source
+    assert "(../theory.ipynb)" in prose(cells)
+    bibliography = (PROJECT / "docs/bibliography.md").read_text("utf-8")
+    works = re.findall(r"^- (.+)", bibliography, re.MULTILINE)
+    cited = re.findall(r"^- (.+)", cells[-1].source, re.MULTILINE)
+    assert len(cited) >= 3
+    assert not [line for line in cited if not line.startswith(tuple(works))]
 
 
 def test_a_lesson_is_saved_with_its_figures_and_no_errors(cells):
@@ -92,58 +109,83 @@ def test_a_lesson_is_saved_with_its_figures_and_no_errors(cells):
     assert not [out for out in outputs if out.output_type == "error" or out.get("name") == "stderr"]
 
 
-def test_only_the_lesson_on_drift_shows_a_warning(lesson, cells):
-    texts = [
-        out.get("data", {}).get("text/markdown", "") for cell in code(cells) for out in cell.outputs
-    ]
-    warnings = [text for text in texts if "**Warning.**" in text]
-    assert len(warnings) == (lesson.stem == "5_inference")
-    assert all("drift" in warning for warning in warnings)
+def test_a_cell_in_view_is_short_and_draws_nothing(cells):
+    for cell in code(cells)[2:]:  # after the parameters and the imports
+        if not cell.metadata.get("jupyter", {}).get("source_hidden"):
+            assert len([line for line in cell.source.splitlines() if line.strip()]) <= 20
+            assert not re.search(r"\bplt\.|\.plot\(|\bsay\(", cell.source)
 
 
-def test_every_exercise_has_a_solution_that_checks_itself(cells):
-    worked = solutions(cells)
-    assert len(worked) >= 3
-    assert list(worked) == list(range(1, len(worked) + 1))
-    assert sum(map(len, worked.values())) == sum(map(is_solution, cells))
-    for solution in worked.values():
-        assert prose(solution)
-        checks = [node.test for node in nodes(solution) if isinstance(node, ast.Assert)]
-        assert checks
-        assert all(any(isinstance(part, ast.Name) for part in ast.walk(test)) for test in checks)
+def test_every_warning_is_one_that_the_text_goes_on_to_explain(cells):
+    for position, cell in enumerate(cells):
+        if cell.cell_type == "code" and any("**Warning.**" in text for text in said(cell)):
+            following = next(later for later in cells[position:] if later.cell_type == "markdown")
+            assert "warn" in following.source
+            assert len([text for text in said(cell) if "**Warning.**" in text]) == 1
 
 
-def test_a_collapsed_solution_gives_nothing_away(cells):
-    # JupyterLab shows the first line of a collapsed source, and of a collapsed output.
-    for number, solution in solutions(cells).items():
-        for cell in solution:
-            if cell.cell_type == "markdown":
-                opening = f"<details>\n<summary>Worked solution to Exercise {number}</summary>"
-                assert cell.source.startswith(opening) and cell.source.endswith("</details>")
-            else:
-                assert cell.source.splitlines()[0] == f"# Code for Exercise {number}"
-                assert cell.metadata.jupyter == {"source_hidden": True, "outputs_hidden": True}
-        for cell in code(solution):
-            shown = cell.outputs[0].data
-            text = shown.get("text/html") or shown["text/markdown"]
-            assert text.splitlines()[0] in ("**Result**", "<div>")
+def test_every_exercise_has_points_and_all_its_parts(lesson, cells):
+    parts = exercises(cells)
+    assert len(parts) >= 3
+    assert list(parts) == list(range(1, len(parts) + 1))
+    assert [exercise.number for exercise in marked_exercises(lesson)] == list(parts)
+    for four in parts.values():
+        assert [cell.metadata.tags for cell in four] == [[tag] for tag in PARTS]
+        function = next(node for node in nodes(four) if isinstance(node, ast.FunctionDef))
+        for check in four[1:3]:
+            assert f"{function.name}(" in check.source
+            assert any(isinstance(node, ast.Assert) for node in nodes([check]))
 
 
-def test_a_student_copy_keeps_the_exercises_and_needs_no_solution(lesson, cells, student_folder):
-    copy = read(student_folder / lesson.name).cells
-    assert solutions(copy) == {number: [] for number in solutions(cells)}
-    assert not {cell.source for cell in copy} & {cell.source for cell in filter(is_solution, cells)}
+def test_a_check_needs_none_of_the_lessons_variables(cells):
+    """Marking runs it last, when a student may have changed any of them."""
+    for solution, check, hidden, _ in exercises(cells).values():
+        function = next(node for node in nodes([solution]) if isinstance(node, ast.FunctionDef))
+        stub = nbformat.v4.new_code_cell(f"def {function.name}(): ...")
+        imports = code(cells)[1]
+        assert not undefined_names([imports, stub, check, hidden])
+
+
+def test_run_all_shows_no_answer(cells):
+    # JupyterLab shows the first line of a collapsed source, and every output.
+    for cell in filter(is_secret, cells):
+        assert cell.metadata.jupyter == {"source_hidden": True}
+        assert re.match(r"# (Solution to|Further checks|Answer to|The text's claims)", cell.source)
+        assert len(cell.outputs) == tagged(cell, "answer")
+        for text in said(cell):
+            assert re.fullmatch(
+                r"<details>\n<summary>[\w ]+</summary>.*</details>", text, re.DOTALL
+            )
+    for _, check, _, _ in exercises(cells).values():
+        assert [out.text for out in check.outputs] == ["The quick check passes.\n"]
+
+
+def test_the_case_study_keeps_its_true_lift_in_a_fold():
+    cells = code(read(COURSE / "6_case_study.ipynb").cells)
+    texts = [text for cell in cells for text in said(cell)]
+    (opened,) = [text for text in texts if "true lift" in text]
+    assert opened.startswith("<details>")
+
+
+def test_a_student_copy_has_no_output_and_needs_no_solution(lesson, cells, handout):
+    copy = read(handout / lesson.name).cells
+    text = "\n".join(cell.source for cell in copy)
+    count = len(exercises(cells))
+    assert text.count("NotImplementedError") == text.count(TEXT_STUB) == count
+    assert not re.search("SOLUTION|unseen|Answer to", text)
+    assert not [cell for cell in code(copy) if cell.outputs or cell.execution_count]
     assert not undefined_names(copy)
+    assert all((handout / link[3]).is_file() for link in RELATIVE_LINK.finditer(prose(copy)))
 
 
 def test_each_solution_stands_without_the_others(cells):
-    body = list(itertools.filterfalse(is_solution, cells))
-    for solution in solutions(cells).values():
-        assert not undefined_names(body + solution)
+    body = [cell for cell in cells if not is_secret(cell) and not tagged(cell, "check")]
+    for solution, *_ in exercises(cells).values():
+        assert not undefined_names([*body, solution])
 
 
 def test_a_missing_definition_is_noticed(cells):
-    assert "F821" in undefined_names(list(filter(is_solution, cells)))
+    assert "F821" in undefined_names(list(filter(is_secret, cells)))
 
 
 def test_a_lesson_uses_only_public_names(cells):
@@ -162,13 +204,14 @@ def test_a_lesson_links_to_its_neighbours(lesson, cells):
     assert {link for link in links if "/" not in link} == neighbours - {lesson.name}
 
 
-def test_sliders_are_tagged_and_there_is_one():
-    everything = [cell for path in LESSONS for cell in code(read(path).cells)]
-    sliders = [cell for cell in everything if "interact(" in cell.source]
+def test_a_lesson_has_a_slider_and_it_is_tagged(cells):
+    sliders = [cell for cell in code(cells) if "interact(" in cell.source]
     assert sliders
-    assert sliders == [cell for cell in everything if tagged(cell, "interactive")]
+    assert sliders == [cell for cell in code(cells) if tagged(cell, "interactive")]
 
 
-def test_the_teachers_guide_lists_every_lesson(lesson):
+def test_the_teachers_guide_lists_every_lesson_with_its_points(lesson):
     guide = (PROJECT / "docs" / "teaching.md").read_text("utf-8")
-    assert f"(../notebooks/course/{lesson.name})" in guide
+    (row,) = [line for line in guide.splitlines() if f"(../notebooks/course/{lesson.name})" in line]
+    points = sum(exercise.points for exercise in marked_exercises(lesson))
+    assert row.endswith(f"| {points} |")

@@ -13,9 +13,11 @@ from pathlib import Path
 import nbformat
 import pytest
 import yaml
-from nbformat.v4 import new_code_cell, new_notebook
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
+
+from scdesign.runner.course.wheel import library_wheel
 
 ROOT = Path(__file__).resolve().parents[2]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
@@ -44,7 +46,7 @@ def site(tmp_path_factory):
         (source / name).parent.mkdir(exist_ok=True)
         (source / name).write_text("private")
     (source / "notebooks/course").mkdir(exist_ok=True)
-    probe = new_notebook(cells=[new_code_cell(PROBE)])
+    probe = new_notebook(cells=[new_code_cell(PROBE), new_markdown_cell("# A probe")])
     nbformat.write(probe, source / "notebooks/course/probe.ipynb")
     built = python("-m", "build", "--wheel", "--no-isolation", cwd=source)
     assert built.returncode == 0, built.stderr
@@ -76,9 +78,34 @@ def test_wheel_holds_what_the_runs_need_and_nothing_private(site):
 def test_plain_install_asks_for_no_jupyter(site):
     metadata = email.message_from_bytes(next(site.glob("*.dist-info/METADATA")).read_bytes())
     assert metadata["License-Expression"] == "MIT"
-    assert set(metadata.get_all("Provides-Extra")) == {"dask", "notebooks", "test"}
+    assert set(metadata.get_all("Provides-Extra")) == {
+        "book",
+        "dask",
+        "grading",
+        "notebooks",
+        "test",
+    }
     plain = [line for line in metadata.get_all("Requires-Dist") if "extra" not in line]
     assert not [line for line in plain if line.startswith(("ipy", "jupyter", "nb", "papermill"))]
+
+
+def test_the_notebooks_extra_brings_the_tools_for_the_book_and_the_handout(site):
+    metadata = email.message_from_bytes(next(site.glob("*.dist-info/METADATA")).read_bytes())
+    required = map(Requirement, metadata.get_all("Requires-Dist"))
+    brought = {r.name for r in required if r.marker and r.marker.evaluate({"extra": "notebooks"})}
+    assert {"hatchling", "myst-nb", "nbgrader", "sphinx-book-theme"} <= brought
+
+
+def test_wheel_writes_the_book_and_the_handout_outside_the_checkout(site, tmp_path):
+    before = set(site.rglob("*"))
+    for command in ("html", "students"):
+        done = python("-m", "scdesign", command, cwd=tmp_path, path=site)
+        assert done.returncode == 0, done.stderr
+    assert "Lesson 7" in (tmp_path / "build/html/index.html").read_text("utf-8")
+    (built,) = tmp_path.glob("build/students/*.whl")
+    name, content = library_wheel()
+    assert (built.name, built.read_bytes()) == (name, content)
+    assert set(site.rglob("*")) == before
 
 
 def test_runner_names_the_missing_extra(site, tmp_path):
@@ -99,11 +126,26 @@ def test_wheel_runs_a_notebook_outside_the_checkout(site, tmp_path):
     assert set(site.rglob("*")) == before
 
 
-def test_pins_satisfy_every_declared_range():
-    pins = dict(line.split("==") for line in (ROOT / "requirements.txt").read_text().split())
-    for group in (PROJECT["dependencies"], *PROJECT["optional-dependencies"].values()):
-        for requirement in map(Requirement, group):
-            assert pins[canonicalize_name(requirement.name)] in requirement.specifier
+def pins_in(*files):
+    lines = [line for file in files for line in (ROOT / file).read_text().split()]
+    pins = dict(line.split("==") for line in lines)
+    assert len(pins) == len(set(lines)), "two files pin one package differently"
+    return pins
+
+
+@pytest.mark.parametrize("extra", ["", "book", "grading"])
+def test_pins_satisfy_every_declared_range(extra):
+    group = runpy.run_path(str(ROOT / "run_all.py"))["Group"](extra)
+    pins = pins_in("requirements.txt", group.pins)
+    assert group.ranges()
+    for requirement in map(Requirement, group.ranges()):
+        assert pins[canonicalize_name(requirement.name)] in requirement.specifier
+
+
+def test_the_first_run_installs_no_tool_for_the_book_or_for_grading():
+    later = pins_in("requirements-book.txt", "requirements-grading.txt")
+    assert {"sphinx", "nbgrader"} <= later.keys()
+    assert not later.keys() & pins_in("requirements.txt").keys()
 
 
 def test_an_old_python_is_told_so(monkeypatch):
@@ -121,7 +163,7 @@ def test_a_broken_venv_is_made_again(tmp_path, litter):
     prepare = runpy.run_path(shutil.copy(ROOT / "run_all.py", root))["prepare_venv"]
     installs = []
     prepare.__globals__["pip_install"] = lambda *words: installs.append(words[-1].name)
-    prepare(active=False)
+    prepare(active=False, groups=[prepare.__globals__["Group"]()])
     assert installs == ["requirements.txt", "a project"]
     assert (root / ".venv/pyvenv.cfg").is_file()
     assert not (root / ".venv" / litter).exists()

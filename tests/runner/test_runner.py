@@ -6,7 +6,6 @@ import signal
 import subprocess
 
 import pytest
-from nbformat.v4 import new_markdown_cell
 
 from scdesign.basics import files
 from scdesign.runner import checks, notebook
@@ -229,26 +228,3 @@ def test_scorecards_merge_row_by_row():
     assert merge_scorecards(card(1, 2), card(5, 2), card(1, 6)) == card(5, 6)
     assert merge_scorecards(b"", card(5, ""), card("", 6)) == card(5, 6)
     assert merge_scorecards(card(1, 2), card(5, 2), card(7, 2)) == card(5, 2)
-
-
-@pytest.fixture
-def lesson(project):
-    save(project / "notebooks/walmart.ipynb", "")
-    files.write_atomically(project / "docs/method.md", "# Method\n![A plot](../figures/a.png)")
-    files.write_atomically(project / "figures/a.png", b"picture")
-    prose = "[W](../walmart.ipynb#top) [M](../../docs/method.md) [G](gone.md) $w_j < 1$"
-    return save(
-        project / "notebooks/course/1_why.ipynb",
-        "",
-        new_markdown_cell(prose),
-        new_markdown_cell("### Exercise 1"),
-        new_markdown_cell("Because.", metadata={"tags": ["solution"]}),
-        code("answer = 42", "solution"),
-        new_markdown_cell("The end."),
-    )
-
-
-def test_student_copies_have_room_instead_of_solutions(project, lesson):
-    assert main(["students"]) == 0
-    cells = notebook.read(project / "build/students" / lesson.name).cells
-    assert [cell.source for cell in cells[3:]] == ["### Exercise 1", "", "The end."]

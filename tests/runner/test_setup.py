@@ -6,30 +6,20 @@ import socket
 import subprocess
 import sys
 import tarfile
-import zipfile
 from pathlib import Path
 
 import pytest
+
+from tests.runner.tiny import add_wheel
 
 ROOT = Path(__file__).resolve().parents[2]
 PROJECT = """
 [project]
 dependencies = ["tiny>=1"]
-optional-dependencies = {}
+optional-dependencies = { book = ["pen"], notebooks = ["scdesign[book]"] }
 """
 # The real check needs the editable install, and so a build backend.
 FOUND = "def finds_checkout() -> bool:\n    return True\n"
-
-
-def add_wheel(index, version):
-    files = {
-        "METADATA": f"Metadata-Version: 2.1\nName: tiny\nVersion: {version}\n",
-        "WHEEL": "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n",
-        "RECORD": "",
-    }
-    with zipfile.ZipFile(index / f"tiny-{version}-py3-none-any.whl", "w") as wheel:
-        for name, text in files.items():
-            wheel.writestr(f"tiny-{version}.dist-info/{name}", text)
 
 
 @pytest.fixture
@@ -56,19 +46,20 @@ def script(tmp_path):
         "import importlib.metadata as m; print('ran on', m.version('tiny'))"
     )
     (root / "requirements.txt").write_text("tiny==2\n")
+    (root / "requirements-book.txt").write_text("pen==1\n")
     (root / "pyproject.toml").write_text(PROJECT)
     path = Path(shutil.copy(ROOT / "run_all.py", root))
     path.write_text(path.read_text().replace("def finds_checkout() -> bool:\n", FOUND))
     return path
 
 
-def start(script):
+def start(script, *words):
     pipe = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-    return subprocess.Popen([sys.executable, script], **pipe)
+    return subprocess.Popen([sys.executable, script, *words], **pipe)
 
 
-def output(script):
-    return start(script).communicate()[0]
+def output(script, *words):
+    return start(script, *words).communicate()[0]
 
 
 def test_a_pin_without_a_wheel_gives_way_to_the_range(script, index):
@@ -112,3 +103,17 @@ def test_two_first_runs_set_up_once(script, index):
     said = "".join(run.communicate()[0] for run in runs)
     assert said.count("ran on 2") == 2
     assert said.count("Creating") == 1
+
+
+def test_a_tool_is_installed_by_the_first_command_that_needs_it(script, index):
+    add_wheel(index, 2)
+    assert output(script).endswith("ran on 2\n")
+
+    # A tool that cannot be had leaves the rest as it was.
+    assert "Could not set up" in output(script, "html")
+    assert output(script) == "ran on 2\n"
+
+    add_wheel(index, 1, "pen")
+    assert "Installing the book tools" in output(script, "html")
+    assert list(script.parent.glob(".venv/**/pen-1.dist-info"))
+    assert output(script, "html") == "ran on 2\n"

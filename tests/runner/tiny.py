@@ -1,6 +1,7 @@
 """Tiny notebooks, and a runner for them in a process of its own."""
 
 import sys
+import zipfile
 
 import nbformat
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
@@ -40,3 +41,16 @@ files.PACKAGE, kernel.warm_up = pathlib.Path({str(files.PACKAGE)!r}), lambda: No
 sys.exit(cli.main())
 """
     return [sys.executable, "-c", script, *words]
+
+
+def add_wheel(folder, version, name="tiny"):
+    """A wheel of one empty module."""
+    described = {
+        "METADATA": f"Metadata-Version: 2.1\nName: {name}\nVersion: {version}\n",
+        "WHEEL": "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n",
+        "RECORD": "",
+    }
+    with zipfile.ZipFile(folder / f"{name}-{version}-py3-none-any.whl", "w") as wheel:
+        wheel.writestr(f"{name}.py", "")
+        for file, text in described.items():
+            wheel.writestr(f"{name}-{version}.dist-info/{file}", text)
