@@ -159,6 +159,8 @@ def test_downloads_are_the_projects_own_files(built, package):
     ]:
         download = (built / LESSON).parent / lesson.select_one(link)["href"]
         assert download.read_bytes() == (package / original).read_bytes()
+    script = (built / f"_sources/{LESSON}.ipynb.js").read_bytes()
+    assert base64.b64encode((package / "_notebooks/course/1_why.ipynb").read_bytes()) in script
 
 
 def test_links_to_source_open_at_the_definition(built):

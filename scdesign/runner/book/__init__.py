@@ -4,8 +4,10 @@
 `links`, `pictures` and `api` extend.
 """
 
+import base64
 import contextlib
 import io
+import json
 import re
 import sys
 import tempfile
@@ -37,9 +39,7 @@ def write_book(folder: Path, strict: bool = False) -> None:
         book = {name: file.read_bytes() for name, file in _files(scratch / "html").items()}
     if warnings and strict:
         raise RunError(f"The book was not written. Mend these, and build it again:\n{warnings}")
-    # Sphinx would offer the folded copies for download.
-    book |= {f"_sources/{name}": file.read_bytes() for name, file in sources.items()}
-    _publish(book, folder)
+    _publish(book | _downloads(sources), folder)
     if warnings:
         print(warnings, file=sys.stderr)
 
@@ -59,6 +59,18 @@ def _run_sphinx(scratch: Path) -> str:
     return PLACE_IN_NOTEBOOK.sub(r".ipynb, cell \1:", warnings).strip()
 
 
+def _downloads(sources: dict[str, Path]) -> dict[str, bytes]:
+    """Each page's own file in place of the folded copy, and the scripts that `download.js` loads."""
+    downloads = {}
+    for name, file in sources.items():
+        content = file.read_bytes()
+        downloads[f"_sources/{name}"] = content
+        if file.suffix == ".ipynb":
+            arguments = json.dumps([file.name, base64.b64encode(content).decode()])
+            downloads[f"_sources/{name}.js"] = f"saveNotebook(...{arguments});".encode()
+    return downloads
+
+
 def _files(folder: Path) -> dict[str, Path]:
     found = (path for path in folder.rglob("*") if path.is_file())
     return {file.relative_to(folder).as_posix(): file for file in found}
@@ -68,7 +80,7 @@ def _publish(book: dict[str, bytes], folder: Path) -> None:
     """Replace the earlier book, whole or not at all, and leave every other file alone."""
     inventory = folder / INVENTORY
     folder.mkdir(parents=True, exist_ok=True)
-    with folder_lock(inventory):
+    with folder_lock(folder / "book"):  # so that the lock's file lies inside the folder
         earlier = inventory.read_text("utf-8").splitlines() if inventory.exists() else []
         contents: dict[Path, str | bytes] = {folder / name: book[name] for name in book}
         write_together(contents | {inventory: "\n".join(sorted(book))})
