@@ -60,7 +60,7 @@ def _run_sphinx(scratch: Path) -> str:
 
 
 def _downloads(sources: dict[str, Path]) -> dict[str, bytes]:
-    """Each page's own file in place of the folded copy, and the scripts that `download.js` loads."""
+    """Each page's own file in place of the folded copy, and the scripts for `download.js`."""
     downloads = {}
     for name, file in sources.items():
         content = file.read_bytes()
