@@ -3,6 +3,7 @@
 import io
 import os
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +34,7 @@ __all__ = [
     "say",
     "say_folded",
     "setup",
+    "sliders",
 ]
 
 COLORS = [TREATED, CONTROL, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", INK]
@@ -72,6 +74,37 @@ def say(markdown: str) -> None:
 def say_folded(label: str, markdown: str) -> None:
     """Like `say`, but the reader sees only `label` until they open it."""
     say(f"<details>\n<summary>{label}</summary>\n\n{markdown}\n\n</details>")
+
+
+def sliders(**controls: Any) -> Callable[[Callable[..., None]], None]:
+    """Show ipywidgets controls above what a function displays, and call it when one is moved.
+
+    It is used like `ipywidgets.interact`. That one has the front end collect the output, which can
+    stall a run with no browser: nbclient may miss the cell's reply while it answers the widget.
+    """
+    from IPython.display import display
+    from IPython.utils.capture import capture_output
+    from ipywidgets import Output, VBox
+
+    def show(function: Callable[..., None]) -> None:
+        area = Output()
+
+        def update(_: Any = None) -> None:
+            with capture_output() as captured:
+                function(**{name: control.value for name, control in controls.items()})
+            area.outputs = tuple(
+                {"output_type": "display_data", "data": shown.data, "metadata": shown.metadata}
+                for shown in captured.outputs
+            )
+
+        for name, control in controls.items():
+            control.description = name
+            control.continuous_update = False
+            control.observe(update, "value")
+        update()
+        display(VBox([*controls.values(), area]))
+
+    return show
 
 
 def project_folder() -> Path:

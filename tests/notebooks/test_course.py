@@ -172,7 +172,7 @@ def test_a_student_copy_has_no_output_and_needs_no_solution(lesson, cells, hando
     text = "\n".join(cell.source for cell in copy)
     count = len(exercises(cells))
     assert text.count("NotImplementedError") == text.count(TEXT_STUB) == count
-    assert not re.search("SOLUTION|unseen|Answer to", text)
+    assert not re.search("SOLUTION|Further checks|Answer to|text's claims", text)
     assert not [cell for cell in code(copy) if cell.outputs or cell.execution_count]
     assert not undefined_names(copy)
     assert all((handout / link[3]).is_file() for link in RELATIVE_LINK.finditer(prose(copy)))
@@ -205,7 +205,7 @@ def test_a_lesson_links_to_its_neighbours(lesson, cells):
 
 
 def test_a_lesson_has_a_slider_and_it_is_tagged(cells):
-    sliders = [cell for cell in code(cells) if "interact(" in cell.source]
+    sliders = [cell for cell in code(cells) if "@sliders(" in cell.source]
     assert sliders
     assert sliders == [cell for cell in code(cells) if tagged(cell, "interactive")]
 

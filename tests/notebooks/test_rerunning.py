@@ -21,7 +21,7 @@ def end_of(slider, end, place):
 
 
 def at_both_ends(**sliders):
-    """In place of `interact`, which would catch an error and only show it."""
+    """In place of `sliders`, which waits for a reader to move them."""
 
     def move(function):
         for end, place in (("min", 0), ("max", -1)):
@@ -57,7 +57,7 @@ def own_style():
 
 @pytest.mark.parametrize("lesson", runs.select(["course"]), ids=lambda lesson: lesson.name)
 def test_a_second_run_of_a_cell_shows_the_same(lesson, own_style, monkeypatch):
-    monkeypatch.setattr("ipywidgets.interact", at_both_ends)
+    monkeypatch.setattr("scdesign.notebook.sliders", at_both_ends)
     monkeypatch.setattr("scdesign.notebook.say", print)
     names = {}
     for cell in notebook.prepare(lesson, SMALL).cells:

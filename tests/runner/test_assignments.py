@@ -108,7 +108,7 @@ def test_the_students_wheel_has_the_library_and_its_panels_alone(handout, tmp_pa
 
 def test_the_first_cell_installs_only_where_the_import_fails(tmp_path):
     venv.create(tmp_path / "bare", with_pip=True)
-    python = next(tmp_path.glob("bare/*/python*"))
+    python = tmp_path / "bare" / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
     name = "scdesign-1-py3-none-any.whl"
     script = FIRST_CELL.read_text("utf-8").replace("WHEEL", name) + "\nimport ipywidgets, scdesign"
     variables = {key: value for key, value in os.environ.items() if not key.startswith("PIP_")}

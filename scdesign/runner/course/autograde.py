@@ -5,6 +5,7 @@ the checks in `source` and the student's notebook in `submitted`. The points go 
 """
 
 import json
+import logging
 import sys
 from pathlib import Path
 
@@ -23,6 +24,7 @@ def _autograde(folder: Path, cell_seconds: int) -> None:
     from nbgrader.coursedir import CourseDirectory
     from traitlets.config import Config
 
+    logging.basicConfig(level=logging.ERROR)  # only its log says why nbgrader gave up
     config = Config({"Execute": {"timeout": cell_seconds}})
     course = CourseDirectory(root=str(folder), assignment_id=ASSIGNMENT)
     GenerateAssignment(coursedir=course, config=config).start()
