@@ -1,13 +1,16 @@
 """The lessons' sliders, under IPython."""
 
+import os
 import subprocess
 import sys
 
 SCRIPT = """
+from IPython import InteractiveShell
 from ipywidgets import IntSlider, Output
 from ipywidgets.widgets.widget import _instances
 from scdesign.notebook import say, sliders
 
+InteractiveShell.instance()
 hooks = []
 Output.__enter__ = lambda self: hooks.append(self)
 knob = IntSlider(3)
@@ -26,6 +29,7 @@ print("asked of the front end:", len(hooks))
 
 
 def test_a_move_replaces_the_output_and_asks_nothing_of_the_front_end(tmp_path):
-    command = [sys.executable, "-m", "IPython", f"--ipython-dir={tmp_path}", "-c", SCRIPT]
-    lines = subprocess.check_output(command, text=True).splitlines()
+    variables = os.environ | {"IPYTHONDIR": str(tmp_path)}
+    printed = subprocess.check_output([sys.executable, "-c", SCRIPT], env=variables, text=True)
+    lines = printed.splitlines()
     assert lines[-3:] == ["shown: is 9", "shown: is 25", "asked of the front end: 0"]
