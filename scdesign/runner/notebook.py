@@ -47,6 +47,8 @@ def saved_form(notebook: NotebookNode) -> str:
         # Prose folds itself, with <details>: running a collapsed Markdown cell would open it.
         if cell.cell_type == "code" and any(tagged(cell, tag) for tag in FOLDED):
             cell.metadata.jupyter = {"source_hidden": True}
+            if tagged(cell, "solution") and cell.outputs:
+                cell.metadata.jupyter.outputs_hidden = True
         if tagged(cell, "interactive") and not tagged(cell, UNCOMPARED):
             cell.metadata.tags.append(UNCOMPARED)
         if cell.cell_type == "code":

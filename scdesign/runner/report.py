@@ -36,6 +36,11 @@ PAGE = """<!DOCTYPE html>
 
 def write_report(saved: Path, folder: Path, target: Path) -> None:
     """Write the notebook `saved`, whose links start from `folder`, as one page without its code."""
+    write_atomically(target, single_page(saved, folder))
+
+
+def single_page(saved: Path, folder: Path) -> str:
+    """The text of that page."""
     notebook = read(saved)
     notebook.cells = [cell for cell in shown(notebook) if not tagged(cell, "solution")]
     for cell in notebook.cells:
@@ -52,7 +57,7 @@ def write_report(saved: Path, folder: Path, target: Path) -> None:
     body = BeautifulSoup(exporter.from_notebook_node(notebook)[0], "html.parser")
     _stand_alone(body, folder)
     title = html.escape(_title(notebook))
-    write_atomically(target, PAGE.format(title=title, style=STYLE.read_text("utf-8"), body=body))
+    return PAGE.format(title=title, style=STYLE.read_text("utf-8"), body=body)
 
 
 def _describe_figures(cell: NotebookNode) -> None:

@@ -40,10 +40,13 @@ def lesson(project):
         shutil.copy(ROOT / name, project)
     shutil.copytree(ROOT / "data", project / "data")
     (project / "data/Walmart.csv").write_text("private")
+    save(project / "notebooks/theory.ipynb", "")
     return save(
         project / "notebooks/course/1_why.ipynb",
         "",
-        new_markdown_cell("[Theory](../theory.ipynb#top), [next](2_how.ipynb), $f[x](y)$"),
+        new_markdown_cell(
+            "[T](../theory.ipynb), [W](../walmart.ipynb#top), [next](2_how.ipynb), $f[x](y)$"
+        ),
         *exercise(1, 2, "double", "x + x", "(2) == 4", "(70) == 140"),
         *exercise(2, 3, "square", "x * x", "(3) == 9", "(-12) == 144"),
         code("assert double(21) == 42", "remove-cell"),
@@ -80,7 +83,8 @@ def test_the_handout_has_stubs_checks_and_room_but_no_answers(handout):
     text = (handout / "1_why.ipynb").read_text("utf-8")
     assert not [secret for secret in ("x + x", "140", "secret", "42") if secret in text]
     _, _, _, links, heading, stub, check, _, answer, *_ = nbformat.reads(text, 4).cells
-    assert links.source == "Theory, [next](2_how.ipynb), $f[x](y)$"
+    assert links.source == "[T](theory.html), W, [next](2_how.ipynb), $f[x](y)$"
+    assert "On theory" in (handout / "theory.html").read_text("utf-8")
     assert "(2 points)" in heading.source
     assert stub.source.startswith("def double(x):\n    # YOUR CODE HERE\n    raise NotImplemented")
     assert "jupyter" not in stub.metadata

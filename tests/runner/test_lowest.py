@@ -28,6 +28,7 @@ def declared(project, monkeypatch):
 def test_every_lower_bound_of_this_project_is_found():
     groups = (PROJECT["dependencies"], *PROJECT["optional-dependencies"].values())
     ranges = [Requirement(text) for group in groups for text in group]
+    ranges = [allowed for allowed in ranges if allowed.name != "scdesign"]  # its own extras
     for allowed, text in zip(ranges, lowest.lowest_requirements(PROJECT), strict=True):
         bounds = [rule.version for rule in allowed.specifier if rule.operator == ">="]
         assert [rule.version for rule in Requirement(text).specifier] == bounds

@@ -20,7 +20,7 @@ from .marking import Marks, mark
 from .returned import Returned, read_returned, returned_files
 
 CAUTION = "Grading runs the students' code on this computer, with your rights."
-HANDED_OUT = (".whl", ".md")  # these may come back with the notebooks, and need no remark
+HANDED_OUT = (".whl", ".md", ".html")  # these may come back with the notebooks, and need no remark
 
 
 def grade(folder: Path, results: Path, seconds: int) -> pd.DataFrame:

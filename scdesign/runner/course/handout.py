@@ -8,16 +8,18 @@ from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell, new_markdown_cell
 from nbgrader.preprocessors import ClearOutput, ClearSolutions, LockCells
 
-from scdesign.basics.files import write_together
+from scdesign.basics.files import resource, write_together
 
 from .. import RunError, notebook
 from ..notebook import tagged
+from ..report import single_page
 from ..runs import select
 from .exercises import Exercise, for_nbgrader, opened_by
 from .wheel import library_wheel
 
 FIRST_CELL = Path(__file__).with_name("first_cell.py")
 README = Path(__file__).with_name("for_students.md")
+THEORY_PAGE = "theory.html"  # every lesson refers to it, and students have no other copy
 # The suffix keeps formulas such as f[x](y) from passing for links.
 RELATIVE_LINK = re.compile(r"(!?)\[([^\]]*)\]\(([\w./-]+\.[a-z]{2,5}(?:#[^)\s]*)?)\)")
 CODE_STUB = '# YOUR CODE HERE\nraise NotImplementedError("Replace this line with your code.")'
@@ -32,6 +34,8 @@ def write_handout(folder: Path) -> None:
         folder / name: wheel,
         folder / "README.md": README.read_bytes(),
     }
+    theory = resource("notebooks") / "theory.ipynb"
+    files[folder / THEORY_PAGE] = single_page(theory, theory.parent)
     for lesson in select(["course"]):
         document = _assignment(lesson.source_path)
         install = FIRST_CELL.read_text("utf-8").replace("WHEEL", name).strip()
@@ -77,12 +81,13 @@ def _for_students(cell: NotebookNode, exercise: Exercise) -> list[NotebookNode]:
         # With this tag, Run All goes on past an exercise that is not done yet.
         return [new_code_cell(cell.source, metadata={**role, "tags": ["raises-exception"]})]
     if is_prose:
-        cell.source = RELATIVE_LINK.sub(_within_course, cell.source)
+        linked = cell.source.replace("](../theory.ipynb", f"]({THEORY_PAGE}")
+        cell.source = RELATIVE_LINK.sub(_within_handout, linked)
     return [cell]
 
 
-def _within_course(link: re.Match[str]) -> str:
-    """The lessons are handed out alone, so only links between them still lead somewhere."""
+def _within_handout(link: re.Match[str]) -> str:
+    """A link to another folder of the project would lead nowhere, so only its words stay."""
     return link[2] if "/" in link[3] else link[0]
 
 
