@@ -35,7 +35,8 @@ def exercise(number, points, name, body, quick, hidden):
 
 
 @pytest.fixture
-def lesson(project):
+def lesson(project, monkeypatch):
+    monkeypatch.setenv("PATH", os.defpath)  # as under run_all.py, which activates no environment
     for name in ("pyproject.toml", "LICENSE"):
         shutil.copy(ROOT / name, project)
     shutil.copytree(ROOT / "data", project / "data")
@@ -203,6 +204,14 @@ def test_code_that_ignores_interruption_is_stopped(project, handout, monkeypatch
     marks = grade(project, {"deaf.ipynb": attempt(handout, extra=deaf)})
     assert marks.loc["deaf", "points"] == 0
     assert "stopped after 8 s" in marks.loc["deaf", "note"]
+
+
+def test_a_fault_in_the_tools_is_no_zero_for_the_student(project, handout, monkeypatch, capsys):
+    (project / "broken.py").write_text("raise ImportError('no such tool')")
+    monkeypatch.setattr(marking.autograde, "__file__", str(project / "broken.py"))
+    assert main(["grade", str(handout)]) == 1
+    assert "no such tool" in capsys.readouterr().err
+    assert pd.read_csv(project / "build/grades/students/marks.csv")["points"].isna().all()
 
 
 @pytest.mark.parametrize(("folder", "advice"), [("absent", "not a folder"), (".", "no .ipynb")])

@@ -42,6 +42,11 @@ def grade(folder: Path, results: Path, seconds: int) -> pd.DataFrame:
         if given.marked:
             files[results / "marked" / work.file] = given.marked
     write_together(files)
+    if ungraded := [given for given in marks if not given.graded]:
+        raise RunError(
+            f"{len(ungraded)} of the {len(marks)} notebooks were left without marks in "
+            f"{results / 'marks.csv'}. For the first, {ungraded[0].note}"
+        )
     return table
 
 
@@ -71,7 +76,8 @@ def _mark_all(works: list[Returned], tasks: list[list[Exercise]], seconds: int) 
             for work, given in zip(works, pool.map(mark_one, works, tasks), strict=True):
                 marks.append(given)
                 total = sum(given.points.values())
-                print(f"[{len(marks)}/{len(works)}] {work.file}: {total:g} points", flush=True)
+                outcome = f"{total:g} points" if given.points else given.note
+                print(f"[{len(marks)}/{len(works)}] {work.file}: {outcome}", flush=True)
         finally:
             called_off.set()
             pool.shutdown(cancel_futures=True)
@@ -85,10 +91,12 @@ def _marks_table(
     rows = []
     for work, exercises, given in zip(works, tasks, marks, strict=True):
         earned = {exercise.number: given.points.get(exercise.number, 0) for exercise in exercises}
+        if not given.graded:
+            earned = {}  # a blank, which no one will take for a zero
         rows.append(
             {
                 **_names(work),
-                "points": sum(earned.values()),
+                "points": sum(earned.values()) if given.graded else None,
                 "out of": sum(exercise.points for exercise in exercises),
                 **{f"exercise {number}": earned.get(number) for number in numbers},
                 "note": given.note,

@@ -1,8 +1,10 @@
 """Marking one returned notebook. It runs the student's code, with the rights of this user."""
 
 import json
+import os
 import subprocess
 import sys
+import sysconfig
 import tempfile
 import threading
 import time
@@ -36,6 +38,7 @@ class Marks:
     points: dict[int, float] = field(default_factory=dict)
     note: str = ""
     marked: bytes = b""
+    graded: bool = True  # False if the fault lay with the tools, and not with the notebook
 
 
 def mark(
@@ -48,8 +51,8 @@ def mark(
         course = Path(name).resolve()
         notebook.write(new_notebook(cells=checks), course / autograde.SOURCE)
         notebook.write(new_notebook(cells=[*cells, *checks]), course / autograde.SUBMITTED)
-        if problem := _run_nbgrader(course, seconds, called_off):
-            return Marks(note=problem)
+        if failure := _run_nbgrader(course, seconds, called_off):
+            return failure
         scores = json.loads((course / autograde.SCORES).read_bytes())
         marked = (course / autograde.MARKED).read_bytes()
     ran = nbformat.reads(marked.decode(), as_version=4).cells[-len(exercises) :]
@@ -68,11 +71,22 @@ def _check(exercise: Exercise) -> NotebookNode:
     return new_code_cell("\n\n".join([*exercise.checks, "None"]), metadata=role)
 
 
-def _run_nbgrader(course: Path, seconds: int, called_off: threading.Event) -> str:
-    """Why nbgrader gave no marks, or nothing when it did."""
+def _environment(course: Path) -> dict[str, str]:
     variables = kernel.environment(course, course / "store", course / "designs")
-    # A python3 kernel in the user's home folder would hide this environment's.
-    variables |= {"JUPYTER_DATA_DIR": str(course / "jupyter"), "JUPYTER_PREFER_ENV_PATH": "1"}
+    # nbgrader calls the `alembic` program by name, and this environment need not be active.
+    schemes = (sysconfig.get_default_scheme(), sysconfig.get_preferred_scheme("user"))
+    scripts = [sysconfig.get_path("scripts", scheme) for scheme in schemes]
+    return variables | {
+        "PATH": os.pathsep.join([*scripts, variables.get("PATH", os.defpath)]),
+        # A python3 kernel in the user's home folder would hide this environment's.
+        "JUPYTER_DATA_DIR": str(course / "jupyter"),
+        "JUPYTER_PREFER_ENV_PATH": "1",
+    }
+
+
+def _run_nbgrader(course: Path, seconds: int, called_off: threading.Event) -> Marks | None:
+    """Run nbgrader. If it gave no scores, return marks that say why."""
+    variables = _environment(course)
     command = [sys.executable, "-P", autograde.__file__, str(seconds)]
     limit = START_SECONDS + LIMITS_PER_NOTEBOOK * seconds
     deadline = time.monotonic() + limit
@@ -84,13 +98,13 @@ def _run_nbgrader(course: Path, seconds: int, called_off: threading.Event) -> st
     ):
         while process.poll() is None:
             if called_off.wait(WAKE_SECONDS) or time.monotonic() > deadline:
-                return f"It was stopped after {limit} s. Allow it more with --timeout."
+                return Marks(note=f"It was stopped after {limit} s. Allow it more with --timeout.")
     if process.returncode == 0:
-        return ""
+        return None
     said = log.read_text("utf-8", errors="replace")
     if "DeadKernelError" in said:
-        return "Its code crashed or closed Python, so no exercise could be marked."
-    return f"nbgrader could not run it: {_last_error(said)}"
+        return Marks(note="Its code crashed or closed Python, so no exercise could be marked.")
+    return Marks(note=f"nbgrader could not run it: {_last_error(said)}", graded=False)
 
 
 def _last_error(log: str) -> str:
