@@ -150,7 +150,7 @@ def test_run_all_shows_no_answer(cells):
     # JupyterLab shows the first line of a collapsed source, and every output.
     for cell in filter(is_secret, cells):
         assert cell.metadata.jupyter == {"source_hidden": True}
-        assert re.match(r"# (Solution to|Further checks|Answer to|The text's claims)", cell.source)
+        assert re.match(r"# (Solution to|Further checks|The code behind|The text's)", cell.source)
         assert len(cell.outputs) == tagged(cell, "answer")
         for text in said(cell):
             assert re.fullmatch(

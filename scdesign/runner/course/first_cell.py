@@ -26,4 +26,5 @@ except ImportError:
     if site.ENABLE_USER_SITE:  # pip may have made this folder after Python started
         site.addsitedir(site.getusersitepackages())
     importlib.invalidate_caches()
-    print("Installed. If an import fails, restart the kernel. If no slider shows, reload the page.")
+    print("Installed. Now save, and reload this page in your browser, so that the sliders show.")
+    print("If the next cells fail to import something, restart the kernel.")

@@ -75,7 +75,8 @@ def _for_students(cell: NotebookNode, exercise: Exercise) -> list[NotebookNode]:
         written = for_nbgrader(f"{name}-answer", solution=True)
         return [new_code_cell(SCRATCH), new_markdown_cell(metadata=written)]
     if tagged(cell, "solution"):
-        return [new_code_cell(cell.source, metadata=for_nbgrader(f"{name}-code", solution=True))]
+        source = cell.source.replace("# Solution to", "# Your code for", 1)
+        return [new_code_cell(source, metadata=for_nbgrader(f"{name}-code", solution=True))]
     if tagged(cell, "check"):
         role = for_nbgrader(f"{name}-check", points=exercise.points)
         # With this tag, Run All goes on past an exercise that is not done yet.
