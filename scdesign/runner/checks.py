@@ -99,14 +99,15 @@ def check_assignments() -> bool:
             marks = grade(returned, Path(name, "grades", "all"), STUDENT_CELL_SECONDS)
         except RunError as error:
             return _report([str(error)])
-    problems = []
-    for row in marks.to_dict("records"):
-        due = row["out of"] if row["student"] == "solutions" else 0
-        # A handout that cannot run would get no points too, and that is no success.
-        unattempted = row["student"] == "solutions" or UNATTEMPTED.fullmatch(row["note"])
-        if row["points"] != due or not row["out of"] or not unattempted:
-            problems.append(f"{row['file']}: {row['points']:g} of {row['out of']}. {row['note']}")
-    return _report(problems)
+    wrong = [row for row in marks.to_dict("records") if not _is_marked_as_due(row)]
+    return _report([f"{row['file']}: {row['points']:g} points. {row['note']}" for row in wrong])
+
+
+def _is_marked_as_due(row: dict) -> bool:
+    if row["student"] == "solutions":
+        return row["points"] == row["out of"] > 0
+    # A handout that cannot run would get no points too, and that is no success.
+    return row["points"] == 0 and bool(UNATTEMPTED.fullmatch(row["note"]))
 
 
 def _saved_problem(run: Run, project: Path) -> str | None:

@@ -191,7 +191,9 @@ def test_a_notebook_that_crashes_or_never_ends_loses_only_its_own_marks(project,
         "c_loop.ipynb": attempt(handout, "while True: pass", both[1]),
         "d_right.ipynb": attempt(handout, *both),
     }
+    earlier = save(project / "build/grades/week 1/marked/a_crash.ipynb", "")
     marks = grade(project, returned, "--timeout", "5")
+    assert not earlier.exists()
     assert marks["points"].tolist() == [0, 0, 3, 5]
     assert "crashed" in marks.loc["a_crash", "note"]
     assert marks.loc["c_loop", "note"] == "Exercise 1: out of time."

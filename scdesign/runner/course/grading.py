@@ -42,6 +42,9 @@ def grade(folder: Path, results: Path, seconds: int) -> pd.DataFrame:
         if given.marked:
             files[results / "marked" / work.file] = given.marked
     write_together(files)
+    for work, given in zip(works, marks, strict=True):
+        if not given.marked:  # a copy from an earlier grading would contradict the new marks
+            (results / "marked" / work.file).unlink(missing_ok=True)
     if ungraded := [given for given in marks if not given.graded]:
         raise RunError(
             f"{len(ungraded)} of the {len(marks)} notebooks were left without marks in "
