@@ -15,6 +15,10 @@ from scdesign.runner.publish import merge_scorecards
 from scdesign.runner.runs import select
 from tests.runner.tiny import SCORE, SETUP, code, contents, runner, save
 
+SLIDER = """import ipywidgets
+from scdesign.notebook import say, sliders
+sliders(x=ipywidgets.IntSlider(3))(lambda x: say(str(x)))"""
+
 
 def test_names_select_runs_in_order(project):
     def names(*arguments):
@@ -76,7 +80,7 @@ def test_a_second_run_changes_nothing_and_nbval_catches_an_edit(project, capfd):
         SETUP + "(figures / 'table_9.csv').write_text('7'); print(1, flush=True); print(2)",
         "import pandas\npandas.DataFrame([[1000 + cap]])",
         "from IPython.display import Markdown\nMarkdown(f'It is {2000 + cap}.')",
-        code("import ipywidgets\nipywidgets.interact(lambda x: print(x), x=3);", "interactive"),
+        code(SLIDER, "interactive"),
         code("print(3000 + cap)", "solution"),
     )
     runs = select(["clustering"])
