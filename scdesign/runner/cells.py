@@ -1,4 +1,4 @@
-"""What the book and a report both need to know about a notebook's cells."""
+"""What the book, a report and the handout need to know about a notebook's cells."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -11,7 +11,7 @@ UNSHOWN = ("hidden-check", "remove-cell")
 
 
 def shown(notebook: NotebookNode) -> list[NotebookNode]:
-    """The cells that belong on a page."""
+    """The cells that belong on a page, or in the handout."""
     return [cell for cell in notebook.cells if not any(tagged(cell, tag) for tag in UNSHOWN)]
 
 

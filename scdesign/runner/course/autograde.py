@@ -1,6 +1,6 @@
 """One notebook through nbgrader, in a course folder and a process of its own.
 
-`grading` runs this file as a script, and ends it if a student's code will not stop. The folder has
+`marking` runs this file as a script, and ends it if a student's code will not stop. The folder has
 the checks in `source` and the student's notebook in `submitted`. The points go to `scores.json`.
 """
 

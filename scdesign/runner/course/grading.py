@@ -27,7 +27,7 @@ def grade(folder: Path, results: Path, seconds: int) -> pd.DataFrame:
     """Mark each notebook below `folder`, write the spreadsheets to `results`, and return marks."""
     lessons = select(["course"])
     exercises = {lesson.name: marked_exercises(lesson.source_path) for lesson in lessons}
-    works = [read_returned(folder, file, lessons) for file in _notebooks(folder, results)]
+    works = read_returned(folder, _notebooks(folder, results), lessons)
     tasks = [exercises[work.lesson.name] if work.lesson else [] for work in works]
     print(CAUTION, flush=True)
     kernel.warm_up()

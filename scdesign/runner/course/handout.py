@@ -11,6 +11,7 @@ from nbgrader.preprocessors import ClearOutput, ClearSolutions, LockCells
 from scdesign.basics.files import resource, write_together
 
 from .. import RunError, notebook
+from ..cells import shown
 from ..notebook import tagged
 from ..report import single_page
 from ..runs import select
@@ -36,9 +37,9 @@ def write_handout(folder: Path) -> None:
     }
     theory = resource("notebooks") / "theory.ipynb"
     files[folder / THEORY_PAGE] = single_page(theory, theory.parent)
+    install = FIRST_CELL.read_text("utf-8").replace("WHEEL", name).strip()
     for lesson in select(["course"]):
         document = _assignment(lesson.source_path)
-        install = FIRST_CELL.read_text("utf-8").replace("WHEEL", name).strip()
         document.cells.insert(0, new_code_cell(install, metadata={"tags": ["hide-input"]}))
         files[folder / lesson.path.name] = notebook.saved_form(document)
     _keep_work([path for path in files if path.suffix == ".ipynb"], folder)
@@ -49,7 +50,7 @@ def _assignment(lesson: Path) -> NotebookNode:
     document = notebook.read(lesson)
     cells = []
     exercise = Exercise(0, 0)
-    for cell in document.cells:
+    for cell in shown(document):
         exercise = opened_by(cell) or exercise
         cells += _for_students(cell, exercise)
     document.cells = cells
@@ -69,8 +70,6 @@ def _for_students(cell: NotebookNode, exercise: Exercise) -> list[NotebookNode]:
     """What stands in the handout in place of one cell of the lesson."""
     name = f"exercise-{exercise.number}"
     is_prose = cell.cell_type == "markdown"
-    if tagged(cell, "hidden-check") or tagged(cell, "remove-cell"):
-        return []
     if tagged(cell, "answer") or (tagged(cell, "solution") and is_prose):
         written = for_nbgrader(f"{name}-answer", solution=True)
         return [new_code_cell(SCRATCH), new_markdown_cell(metadata=written)]

@@ -45,7 +45,13 @@ def returned_files(folder: Path, results: Path) -> list[Path]:
     return [place for place in places if not any(map(_is_litter, place.parts))]
 
 
-def read_returned(folder: Path, file: Path, lessons: list[Run]) -> Returned:
+def read_returned(folder: Path, files: list[Path], lessons: list[Run]) -> list[Returned]:
+    """Each file of `folder`, with the lesson that it answers."""
+    titles = [(lesson, _title(lesson)) for lesson in lessons]
+    return [_read(folder, file, titles) for file in files]
+
+
+def _read(folder: Path, file: Path, titles: list[tuple[Run, str]]) -> Returned:
     """A notebook's text alone: no saved output, tag or metadata has a say in its marks."""
     try:
         saved = json.loads((folder / file).read_bytes())["cells"]
@@ -54,13 +60,14 @@ def read_returned(folder: Path, file: Path, lessons: list[Run]) -> Returned:
         written = _written_answers(kept)
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return Returned(file, problem="It is not a readable notebook. Ask for it again.")
-    titled = [lesson for lesson in lessons if _title(lesson) in _lines(cells)]
-    named = [lesson for lesson in lessons if lesson.name in file.name]
+    lines = _lines(cells)
+    titled = [lesson for lesson, title in titles if title in lines]
+    named = [lesson for lesson, _ in titles if lesson.name in file.name]
     for found in (titled, named):
         if len(found) == 1:
             return Returned(file, found[0], cells, written)
-    example = lessons[0].name
-    advice = f"Put the lesson's name, such as {example}, in the file's name."
+    example, _ = titles[0]
+    advice = f"Put the lesson's name, such as {example.name}, in the file's name."
     return Returned(file, problem=f"Its title does not tell which lesson it is. {advice}")
 
 

@@ -8,11 +8,10 @@ from pathlib import Path
 
 from hatchling.builders.wheel import WheelBuilder
 
-from scdesign.basics.files import resource
+from scdesign.basics.files import PACKAGE, resource
 
 from ..runs import checkout
 
-PACKAGE = Path(__file__).resolve().parents[2]
 LEFT_OUT = {"runner", "__main__.py"}
 # By name, since a user's own files, or the Walmart file, may lie in the same folder.
 DATA = ("texas_housing.csv", "california_prop99.csv", "README.md", "Apache-2.0.txt")
