@@ -26,7 +26,7 @@ def released(part):
     cases = {
         f"{commit}-{name}": (name, then)
         for commit, interface in RELEASES.items()
-        for name, then in interface[part].items()
+        for name, then in interface.get(part, {}).items()
     }
     return pytest.mark.parametrize(("name", "then"), cases.values(), ids=cases)
 
@@ -67,6 +67,12 @@ def test_a_released_command_keeps_its_flags(name, then):
         assert now[flag] == meaning
 
 
+@released("positionals")
+def test_a_released_command_keeps_its_other_arguments_in_order(name, then):
+    actions = commands._parser(name)._actions
+    assert [action.dest for action in actions if not action.option_strings] == then
+
+
 @released("parameters")
 def test_a_released_run_keeps_its_parameters(name, then):
     (run,) = (run for run in runs.select([name]) if run.name == name)
@@ -77,7 +83,8 @@ def test_a_released_run_keeps_its_parameters(name, then):
 
 def test_the_released_exhibits_keep_their_paths():
     figures = Path(__file__).parents[2] / "figures"
-    assert [name for name in RELEASES["c242d91"]["figures"] if not (figures / name).is_file()] == []
+    names = [name for interface in RELEASES.values() for name in interface.get("figures", ())]
+    assert [name for name in names if not (figures / name).is_file()] == []
 
 
 @pytest.mark.parametrize(

@@ -17,12 +17,25 @@ ANALYSES = {
     for file in sorted(DESIGNS.glob("analyses_*.json"))
     for name, analyses in json.loads(file.read_bytes()).items()
 }
-DRAWS = json.loads(Path(__file__).with_name("draws_c242d91.json").read_bytes())
+DRAWS = [
+    case
+    for release in ("c242d91", "8f497a1")
+    for case in json.loads(Path(__file__).with_name(f"draws_{release}.json").read_bytes())
+]
 
 
 @pytest.fixture(scope="module")
-def panel():
-    return sc.read_panel(DESIGNS / "outcomes.csv", unit="store")
+def panels(texas):
+    return {
+        "stores": sc.read_panel(DESIGNS / "outcomes.csv", unit="store"),
+        "refunds": sc.read_panel(DESIGNS / "refunds.csv", unit="region"),
+        "texas": texas,
+    }
+
+
+@pytest.fixture
+def panel(name, panels):
+    return panels[ANALYSES[name].get("panel", "stores")]
 
 
 @pytest.mark.parametrize("name", ANALYSES)
@@ -59,8 +72,8 @@ def test_a_sampled_permutation_test_stands_still(texas):
 
 
 @pytest.mark.parametrize("case", DRAWS, ids=range(len(DRAWS)))
-def test_a_seed_draws_the_units_that_it_drew(case, panel, texas):
-    source = {"stores": panel, "texas": texas}[case["panel"]]
+def test_a_seed_draws_the_units_that_it_drew(case, panels):
+    source = panels[case["panel"]]
     limits = sc.Constraints(**case["options"].get("constraints", {}))
     options = case["options"] | {"constraints": limits}
     for seed, treated in case["treated"].items():
