@@ -7,5 +7,5 @@ dependencies:
   - pip:
       - "--only-binary=:all:"
       - -r requirements.txt
-      - -r requirements-lab.txt
+      - -r requirements/lab.txt
       - -e .

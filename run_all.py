@@ -52,15 +52,20 @@ class Group:
     def __init__(self, extra: str = "") -> None:
         suffix = f"-{extra}" if extra else ""
         self.extra = extra
-        self.pins = ROOT / f"requirements{suffix}.txt"
+        self.pins = ROOT / (f"requirements/{extra}.txt" if extra else "requirements.txt")
         # pip takes a package that it was interrupted in for a whole one.
         self.unfinished = VENV / f"unfinished{suffix}"
         # Present where the pins have no wheels. It holds what was asked for, to notice a change.
         self.unpinned = VENV / f"unpinned{suffix}"
 
+    def pinned(self) -> list[str]:
+        """The pins that apply to this system, as `name==version`."""
+        lines = (line.partition("; ") for line in self.pins.read_text("utf-8").splitlines())
+        return [pin for pin, _, only in lines if only in ("", f'sys_platform == "{sys.platform}"')]
+
     def is_pinned_here(self) -> bool:
         """Whether the running interpreter has every package at its pinned version."""
-        pins = [line.split("==") for line in self.pins.read_text("utf-8").split()]
+        pins = [pin.split("==") for pin in self.pinned()]
         try:
             return all(metadata.version(name) == version for name, version in pins)
         except metadata.PackageNotFoundError:
@@ -95,7 +100,7 @@ class Group:
         what = f"{self.extra} tools" if self.extra else "pinned packages"
         print(f"Installing the {what}. This takes a minute or so, once.", flush=True)
         try:
-            unpack_side_by_side([] if again else self.pins.read_text("utf-8").split())
+            unpack_side_by_side([] if again else self.pinned())
             pip_install(*again, "--requirement", self.pins)
         except NoWheel as reason:
             print(f"{reason}. Trying the ranges in pyproject.toml instead.", flush=True)

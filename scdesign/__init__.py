@@ -10,23 +10,26 @@ it, call `find_design` (in `workflow/find.py`) and then `Design.estimate` (in `w
 (12, 3)
 """
 
-from . import bounds, datasets, method
+from . import bounds, datasets, method, warnings
 from .inference.estimate import Estimate
 from .inference.power import Power
 from .panel.panel import Panel
 from .panel.reading import read_panel
-from .plan.constraints import Constraints
+from .plan.constraints import Constraints, Infeasible
 from .plan.objectives import Base, Penalized, UnitLevel, WeaklyTargeted
 from .workflow.backtest import backtest
 from .workflow.design import Design, load_design
 from .workflow.draw import draw_design
 from .workflow.find import best_designs, compare_caps, find_controls, find_design
 
+__version__ = "0.4.0"
+
 __all__ = [
     "Base",
     "Constraints",
     "Design",
     "Estimate",
+    "Infeasible",
     "Panel",
     "Penalized",
     "Power",
@@ -43,4 +46,5 @@ __all__ = [
     "load_design",
     "method",
     "read_panel",
+    "warnings",
 ]

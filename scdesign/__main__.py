@@ -17,7 +17,7 @@ def main() -> int:
     # jsonschema would spend seconds loading this optional checker of web addresses, which no
     # notebook needs. It does without where the import fails.
     sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
-    from ._cli import commands
+    from scdesign_tools import commands
 
     return commands.main()
 

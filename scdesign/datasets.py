@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from scdesign.basics.files import cache_folder, resource
+from scdesign.basics.files import cache_folder, data_folder
 from scdesign.panel.panel import Panel
 from scdesign.panel.reading import read_panel
+from scdesign.warnings import ReadingWarning
 
 from .basics.environment import offline
 
@@ -39,7 +40,7 @@ def texas_housing() -> Panel:
     >>> texas_housing()
     Panel of 34 units over 139 periods (2004-01-01 to 2015-07-01)
     """
-    path = resource("data") / "texas_housing.csv"
+    path = data_folder() / "texas_housing.csv"
     return read_panel(path, unit="city", time="month", outcome="sales")
 
 
@@ -54,7 +55,7 @@ def california_prop99() -> Panel:
     >>> california_prop99()
     Panel of 39 units over 31 periods (1970 to 2000)
     """
-    by_year = pd.read_csv(resource("data") / "california_prop99.csv", index_col="Year")
+    by_year = pd.read_csv(data_folder() / "california_prop99.csv", index_col="Year")
     return Panel(by_year.T.rename_axis(index="state", columns="year"))
 
 
@@ -64,7 +65,7 @@ def flight_delays() -> Panel:
     The covariate `miles` is each route's length, and the weights are its share of the flights. It
     ships with the package, for the course's final project.
     """
-    table = pd.read_csv(resource("data") / "flight_delays.csv", index_col="airport")
+    table = pd.read_csv(data_folder() / "flight_delays.csv", index_col="airport")
     delays = table.drop(columns=["flights", "miles"])
     delays.columns = pd.DatetimeIndex(delays.columns, name="day")
     return Panel(delays, table[["miles"]], table["flights"])
@@ -89,7 +90,7 @@ def walmart() -> Panel:
     try:
         with warnings.catch_warnings():
             # The digest has confirmed the file, so no warning from reading it applies.
-            warnings.simplefilter("ignore", UserWarning)
+            warnings.simplefilter("ignore", ReadingWarning)
             panel = read_panel(path, unit="Store", time="Date", outcome="Weekly_Sales")
     except ValueError as error:
         raise ValueError(f"{path} is not the paper's Walmart file. {advice}\n{error}") from error
@@ -106,7 +107,7 @@ def _digest(panel: Panel) -> str:
 
 
 def _find_walmart() -> Path:
-    folders = [resource("data")]
+    folders = [data_folder()]
     if named := os.environ.get("SCDESIGN_DATA"):
         folders.insert(0, Path(named).expanduser())
     for folder in [*folders, cache_folder()]:

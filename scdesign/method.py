@@ -57,6 +57,7 @@ Weights = tuple[np.ndarray, np.ndarray]  # w and v
 LEAST_WEIGHT = 0.01  # without a floor, negligible weights would satisfy min_treated
 SOLVER_ZERO = 1e-6  # a numerical solver leaves weights this small where it means zero
 MOST_SETS = 100_000  # the permutation test samples if there are more sets of periods
+ROUNDING = 1e-15  # a column whose spread is under this share of its size counts as constant
 TIE = 1e-12  # sums of the same numbers in another order differ by less than this share
 
 
@@ -66,11 +67,13 @@ TIE = 1e-12  # sums of the same numbers in another order differ by less than thi
 def predictors(Y: np.ndarray, Z: np.ndarray | None = None) -> np.ndarray:
     """X: the fitting outcomes Y and the covariates Z, each scaled to variance one across units.
 
-    A column that is the same for every unit cannot tell designs apart, and becomes zero.
+    A column that is the same for every unit, up to rounding, cannot tell designs apart.
+    It becomes zero.
     """
-    X = np.column_stack([Y] if Z is None else [Y, Z])
-    varies = np.ptp(X, axis=0) > 0
-    return X / np.where(varies, X.std(axis=0, ddof=1), np.inf)
+    X = _finite(np.column_stack([Y] if Z is None else [Y, Z]), "Y or Z")
+    spread = (X - X[0]).std(axis=0, ddof=1)
+    varies = spread > ROUNDING * np.abs(X[0])
+    return X / np.where(varies, spread, np.inf)
 
 
 def base_design(
@@ -242,7 +245,9 @@ def p_value(blank_gaps: np.ndarray, experiment_gaps: np.ndarray) -> float:
     periods. The statistic S is a set's mean absolute gap, and ê is the experiment's own set. The
     test is exact if these periods are exchangeable (Theorem 2). A very large Π is sampled.
     """
-    u = np.concatenate([blank_gaps, experiment_gaps])
+    if len(experiment_gaps) == 0:
+        raise ValueError("experiment_gaps is empty. Give the gap of each experiment period.")
+    u = np.r_[_finite(blank_gaps, "blank_gaps"), _finite(experiment_gaps, "experiment_gaps")]
     sets = period_sets(len(u), len(experiment_gaps))
     return float(share_as_extreme(u, sets))
 
@@ -281,4 +286,15 @@ def half_width(blank_gaps: np.ndarray, alpha: float) -> float:
         return np.nan
     # Round first, so that 19.000000001 does not become 20.
     rank = max(1, math.ceil(round((1 - alpha) * n, 9)))
-    return float(np.sort(np.abs(blank_gaps))[rank - 1])
+    return float(np.sort(np.abs(_finite(blank_gaps, "blank_gaps")))[rank - 1])
+
+
+def _finite(values: Any, name: str) -> np.ndarray:
+    """The values as an array. Comparisons with a missing one would fail without a word."""
+    array = np.asarray(values, dtype=float)
+    if not np.isfinite(array).all():
+        position = np.argwhere(~np.isfinite(array))[0].tolist()
+        raise ValueError(
+            f"{name} has a missing or infinite value at {position}. Fill it in, or leave it out."
+        )
+    return array

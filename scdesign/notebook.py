@@ -17,8 +17,10 @@ from matplotlib.figure import Figure
 from scdesign.basics.files import write_atomically
 from scdesign.display.text import as_csv, for_latex, for_plot, plain, readable
 
+from .basics.advice import setting
 from .display.flags import as_flags
 from .display.plots import CONTROL, FAINT, INK, TREATED
+from .display.wording import Wording
 from .plan import storage
 from .plan.storage import design_digest
 from .workflow.design import Design, record_of
@@ -28,6 +30,7 @@ __all__ = [
     "FAINT",
     "INK",
     "TREATED",
+    "Wording",
     "as_flags",
     "design_digest",
     "for_plot",
@@ -41,6 +44,7 @@ __all__ = [
     "say",
     "say_folded",
     "say_supported",
+    "setting",
     "setup",
     "sliders",
 ]

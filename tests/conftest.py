@@ -1,5 +1,6 @@
 import os
 import signal
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -12,9 +13,10 @@ from scdesign.basics.environment import offline
 FIRST = (
     "tests/notebooks/test_saved_results.py",
     "tests/notebooks/",
-    "tests/cli/",
+    "tests/tools/",
     "tests/solvers/",
 )
+NO_WALMART = "they need the Walmart file, and data/README.md says how to get it"
 
 # A job that a shell starts in the background ignores Ctrl-C, and the tests of it would never end.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -24,6 +26,9 @@ settings.load_profile("repeatable")
 
 
 def pytest_collection_modifyitems(items):
+    for item in items:
+        for kind in (kind for mark in item.iter_markers("expects") for kind in mark.args):
+            item.add_marker(pytest.mark.filterwarnings(f"ignore::scdesign.warnings.{kind}"))
     items.sort(key=lambda item: [not item.nodeid.startswith(start) for start in FIRST])
 
 
@@ -38,16 +43,30 @@ def walmart_or_skip():
     except datasets.DataUnavailable as error:
         if os.environ.get("CI") and (os.environ.get("SCDESIGN_DATA") or not offline()):
             pytest.fail(f"CI must run the Walmart tests. {error}", pytrace=False)
-        pytest.skip(str(error))
+        pytest.skip(NO_WALMART)
+
+
+def outside_file(name):
+    """A file of other people's data. CI may not skip one, if it has a folder of them."""
+    folder = os.environ.get("SCDESIGN_DATA")
+    if folder and Path(folder, name).is_file():
+        return Path(folder, name)
+    if folder and os.environ.get("CI"):
+        pytest.fail(f"{name} is not in the folder that SCDESIGN_DATA names", pytrace=False)
+    pytest.skip("they read other people's data, which the project does not ship")
 
 
 def download(name):
-    """A file as its publisher saved it. CI may not skip one, if it has a folder of them."""
-    folder = Path(os.environ.get("SCDESIGN_DATA") or "data", "downloads")
-    if not (folder / name).is_file():
-        give_up = pytest.fail if os.environ.get("CI") and folder.is_dir() else pytest.skip
-        give_up(f"downloads/{name} is not in the folder that SCDESIGN_DATA names")
-    return folder / name
+    """A file as its publisher saved it."""
+    return outside_file(f"downloads/{name}")
+
+
+def pytest_terminal_summary(terminalreporter):
+    """One line for each reason to skip, however many tests it covers."""
+    skipped = terminalreporter.stats.get("skipped", ())
+    reasons = Counter(report.longrepr[-1].removeprefix("Skipped: ") for report in skipped)
+    for reason, count in reasons.most_common():
+        terminalreporter.line(f"{count} skipped: {reason}")
 
 
 @pytest.fixture(scope="session")

@@ -1,4 +1,4 @@
-"""The test command, `python run_all.py test`: the linters, and then pytest on every core."""
+"""The test command, `python run_all.py test`: the linters, and pytest on every core."""
 
 import os
 import re
@@ -11,8 +11,8 @@ from pathlib import Path
 
 import joblib
 
-from scdesign._cli import kernel
 from scdesign.basics.environment import workers
+from scdesign_tools import kernel
 
 ROOT = Path(__file__).resolve().parents[1]
 # import-linter cannot be started with -m. pyproject.toml has the layers.
@@ -40,13 +40,20 @@ COMPANIONS = ("python-dateutil<3",)
 
 def main(flag=""):
     """Run the checks, print a summary, and return the exit status."""
+    sys.stdout.reconfigure(errors="backslashreplace")
     if flag == "--lowest":
         passed = {"pytest": run_pytest(install_lowest(), SELECTIONS[flag])}
     else:
         with ThreadPoolExecutor() as pool:
-            linted = pool.submit(lint)
+            linting = pool.submit(lint)
             kernel.warm_up()  # once, so that no test compiles the solvers
-        passed = linted.result() | {"pytest": run_pytest(sys.executable, SELECTIONS[flag])}
+            tests_pass = run_pytest(sys.executable, SELECTIONS[flag])
+        passed = {}
+        for name, done in linting.result().items():
+            passed[name] = done.returncode == 0
+            if not passed[name]:
+                print(f"\n== {name}\n{done.stdout}{done.stderr}")
+        passed["pytest"] = tests_pass
     print("\n== summary")
     for name, success in passed.items():
         print(f"{'ok' if success else 'FAILED':8}{name}")
@@ -54,7 +61,10 @@ def main(flag=""):
 
 
 def lint():
-    return {name: run(name, [sys.executable, *words]) for name, words in LINTERS.items()}
+    """Each linter's finished process. Its output is kept, so as not to mix with pytest's."""
+    options = {"cwd": ROOT, "capture_output": True, "encoding": "utf-8", "errors": "replace"}
+    commands = {name: [sys.executable, "-X", "utf8", *words] for name, words in LINTERS.items()}
+    return {name: subprocess.run(command, **options) for name, command in commands.items()}
 
 
 def run_pytest(python, selection):
@@ -62,12 +72,9 @@ def run_pytest(python, selection):
     # A file's tests stay together, so that they share their fixtures. conftest.py sets the order.
     sharing = ["-n", str(processes), "--dist", "loadscope", "--no-loadscope-reorder"]
     single_threaded = dict.fromkeys(kernel.THREAD_COUNTS, "1")
-    return run("pytest", [python, "-m", "pytest", "-q", *sharing, "-m", selection], single_threaded)
-
-
-def run(name, command, variables=None):
-    print(f"\n== {name}", flush=True)
-    return subprocess.call(command, cwd=ROOT, env=os.environ | (variables or {})) == 0
+    command = [python, "-m", "pytest", "-q", *sharing, "-m", selection]
+    print("== pytest, with the linters beside it", flush=True)
+    return subprocess.call(command, cwd=ROOT, env=os.environ | single_threaded) == 0
 
 
 def install_lowest():

@@ -8,7 +8,7 @@ import pytest
 import scdesign as sc
 from scdesign import bounds
 
-pytestmark = pytest.mark.filterwarnings("ignore:The design's two sides")
+pytestmark = pytest.mark.expects("PoorFitWarning")
 
 # λ′λ over the 4 fitting periods is diag(2, 8), so ζ = 1/2. F = 2, λ̄ = 3, R = 3 and θ̄ = 5.
 MODEL = {
@@ -32,8 +32,9 @@ def test_the_formulas_by_hand(misfit):
     assert bounds.effect_on_treated(**MODEL, misfit=misfit) == pytest.approx(expected)
 
 
-@pytest.mark.filterwarnings("ignore:With so few periods", "ignore:There are more units")
+@pytest.mark.expects("CannotRejectWarning", "OverfittingWarning")
 @pytest.mark.parametrize(("fit", "noise"), [(4, 1.0), (30, 0.1)])
+@pytest.mark.expects("UnusualOutcomeWarning")
 def test_simulated_bias_stays_under_the_bounds(fit, noise):
     # One constant factor makes the bounds tight enough to matter, and treating the unit with the
     # highest loading makes a bias.

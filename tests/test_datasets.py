@@ -29,7 +29,7 @@ def folders(tmp_path, monkeypatch):
         path.mkdir()
     monkeypatch.setenv("SCDESIGN_DATA", str(named))
     monkeypatch.setenv("SCDESIGN_OFFLINE", "1")
-    monkeypatch.setattr(datasets, "resource", lambda _: project)
+    monkeypatch.setattr(datasets, "data_folder", lambda: project)
     monkeypatch.setattr(datasets, "cache_folder", lambda: cache)
     return paths
 

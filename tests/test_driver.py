@@ -5,10 +5,10 @@ import subprocess
 import pytest
 from packaging.requirements import Requirement
 
-from scdesign._cli import commands
-from scdesign._cli.commands import main
+from scdesign_tools import commands
+from scdesign_tools.commands import main
 from tests import driver
-from tests.cli.test_install import PROJECT
+from tests.tools.test_install import PROJECT
 
 DECLARED = """
 [project]
@@ -42,9 +42,19 @@ def test_the_command_hands_its_flag_to_the_driver_and_returns_its_status(flags, 
 @pytest.mark.parametrize(
     "failing", ["nothing", "check", "format", "importlinter", "mypy", "pytest"]
 )
-def test_any_failing_check_fails_the_command(calls, monkeypatch, failing):
-    monkeypatch.setattr(subprocess, "call", lambda command, **_: failing in " ".join(command[1:]))
+def test_any_failing_check_fails_the_command_and_only_it_is_quoted(
+    calls, monkeypatch, capsys, failing
+):
+    def status(command, **_):
+        return int(failing in " ".join(command[1:]))
+
+    def linted(command, **_):
+        return subprocess.CompletedProcess(command, status(command), "Its words.", "")
+
+    monkeypatch.setattr(subprocess, "call", status)
+    monkeypatch.setattr(subprocess, "run", linted)
     assert driver.main("--all") == (failing != "nothing")
+    assert ("Its words." in capsys.readouterr().out) == (failing not in ("nothing", "pytest"))
 
 
 def test_every_lower_bound_of_this_project_is_found():

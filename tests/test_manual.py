@@ -9,11 +9,12 @@ import matplotlib.pyplot as plt
 import pytest
 
 from scdesign.datasets import DataUnavailable
+from tests.conftest import NO_WALMART
 
 ROOT = Path(__file__).resolve().parents[1]
 # An example, and the output that the page shows for it, if any.
 EXAMPLE = re.compile(r"^```python\n(.*?)^```(?:\n\n```text\n(.*?)^```)?", re.MULTILINE | re.DOTALL)
-FRONT_PAGE = ROOT / "scdesign/_cli/book/index.md"
+FRONT_PAGE = ROOT / "scdesign_tools/book/index.md"
 PAGES = [
     page
     for page in [ROOT / "README.md", FRONT_PAGE, *sorted(ROOT.glob("docs/*.md"))]
@@ -35,8 +36,8 @@ def test_examples_run_from_top_to_bottom(page, tmp_path, monkeypatch, capsys):
             exec(compile(padding + example[1], page, "exec"), namespace)
             printed = capsys.readouterr().out
             assert example[2] in (None, printed)
-    except DataUnavailable as reason:
-        pytest.skip(str(reason))
+    except DataUnavailable:
+        pytest.skip(NO_WALMART)
     finally:
         plt.close("all")
 

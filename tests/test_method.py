@@ -14,8 +14,7 @@ import scdesign as sc
 from scdesign import method
 from scdesign.inference import permutation
 from scdesign.inference.options import Options
-
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+from scdesign.solvers import standardize
 
 UNITS, FIT, BLANK, LENGTH = 7, 10, 9, 4
 DESIGNS = {
@@ -109,3 +108,25 @@ def test_the_file_runs_when_copied_out(tmp_path):
     assert not [node for node in imports if "scdesign" in ast.unparse(node)]
     (tmp_path / "copied.py").write_text(source, "utf-8")
     subprocess.run([sys.executable, "-m", "doctest", "copied.py"], cwd=tmp_path, check=True)
+
+
+def test_a_column_that_varies_only_by_rounding_is_dropped_as_the_package_drops_it():
+    Y = np.column_stack([[1.0, 2, 4, 8], [0.1 + 0.2, 0.3, 0.3, 0.3]])
+    X = method.predictors(Y)
+    assert X[:, 1].tolist() == [0, 0, 0, 0]
+    np.testing.assert_allclose(X - X[0], standardize(Y))
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf])
+@pytest.mark.parametrize(
+    ("call", "place"),
+    [
+        (lambda bad: method.p_value([1, 2, 3], [4, bad]), r"experiment_gaps .* at \[1\]"),
+        (lambda bad: method.p_value([bad, 2, 3], [4, 5]), r"blank_gaps .* at \[0\]"),
+        (lambda bad: method.half_width([1, bad, 3], 0.5), r"blank_gaps .* at \[1\]"),
+        (lambda bad: method.predictors(np.array([[1, 2], [bad, 3]])), r"Y or Z .* at \[1, 0\]"),
+    ],
+)
+def test_a_missing_value_is_refused_with_its_place(call, place, bad):
+    with pytest.raises(ValueError, match=place):
+        call(bad)

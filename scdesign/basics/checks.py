@@ -3,9 +3,12 @@
 import inspect
 import math
 import numbers
+import os
 import warnings
 from collections.abc import Hashable, Sequence
 from typing import Any
+
+from scdesign.warnings import ScdesignWarning
 
 from .files import PACKAGE
 
@@ -38,11 +41,11 @@ def choice(value: Any, argument: str, options: Sequence[Hashable]) -> None:
         raise ValueError(f"{argument} is {value!r}. Choose {' or '.join(map(repr, options))}.")
 
 
-def warn(message: str) -> None:
-    """Warn, pointing at the caller's line outside this package."""
+def warn(message: str | ScdesignWarning, kind: type[ScdesignWarning] = ScdesignWarning) -> None:
+    """Warn, pointing at the caller's line outside this package. An instance has its own kind."""
     frame = inspect.currentframe()
     level = 1
-    while frame and frame.f_back and frame.f_code.co_filename.startswith(str(PACKAGE)):
+    while frame and frame.f_back and frame.f_code.co_filename.startswith(f"{PACKAGE}{os.sep}"):
         frame = frame.f_back
         level += 1
-    warnings.warn(message, stacklevel=level)
+    warnings.warn(message, kind, stacklevel=level)

@@ -29,6 +29,12 @@ def workers() -> int | None:
     return int(given)
 
 
+def command_flags() -> list[str] | None:
+    """If a command started this process, the parameters that it has flags for. Else None."""
+    names = os.environ.get("SCDESIGN_FLAGS")
+    return names.split() if names else None
+
+
 def _in_terminal() -> bool:
     return hasattr(sys.stderr, "isatty") and sys.stderr.isatty()
 

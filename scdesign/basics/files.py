@@ -3,6 +3,7 @@
 import contextlib
 import os
 import stat
+import sys
 import uuid
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -16,10 +17,10 @@ class NothingWritten(OSError):
     """One of several files could not be written, and all of them are as they were."""
 
 
-def resource(folder: str) -> Path:
-    """The project's `data` or `notebooks` folder: inside an installed wheel, else beside it."""
-    packed = PACKAGE / f"_{folder}"
-    return packed if packed.is_dir() else PACKAGE.parent / folder
+def data_folder() -> Path:
+    """The project's `data` folder: inside an installed wheel, or else beside the package."""
+    packed = PACKAGE / "_data"
+    return packed if packed.is_dir() else PACKAGE.parent / "data"
 
 
 def cache_folder() -> Path:
@@ -97,7 +98,9 @@ def _restore(target: Path, backup: Path | None) -> None:
 
 def _copy_permissions(target: Path, draft: Path) -> None:
     # On Windows a new file takes its folder's permissions, and Python cannot set any others.
-    if os.name != "posix" or not target.exists():
+    if sys.platform == "win32":
+        return
+    if not target.exists():
         return
     status = target.stat()
     # Only root may set the owner, only members the group, and some disks know no modes.

@@ -26,9 +26,11 @@ def quote(label: Any) -> str:
     return repr(str(label)) if isinstance(label, str) else show(label)
 
 
-def as_typed(label: Any) -> str:
-    """A label as it would be typed in an argument, where a date is text."""
-    return repr(show(label)) if isinstance(label, datetime.date | pd.Period) else quote(label)
+def as_given(label: Any) -> Any:
+    """A label as it would be given in an argument, where a date is text."""
+    if isinstance(label, datetime.date | pd.Period):
+        return show(label)
+    return label.item() if isinstance(label, np.generic) else label
 
 
 def listing(labels: Iterable[Any], most: int = 5) -> str:

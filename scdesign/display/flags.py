@@ -1,16 +1,19 @@
-"""The library's advice, which names Python arguments, as flags of the command line."""
+"""Rewriting a finished message for the command line. Released notebooks import this.
+
+The package itself words its advice where it is made, with `basics.advice`.
+"""
 
 import ast
 import re
-import shlex
 from collections.abc import Collection
+
+from scdesign.basics.advice import LIST_FLAGS, as_flag
 
 # The parameters that `design` or `analyse` has a flag for. Any other is set with -p.
 FLAGS = (
     *("unit", "time", "outcome", "length", "max_treated", "expected_return"),
     *("start", "end", "spend"),
 )
-LIST_FLAGS = ("treated", "never_treat", "never_control", "exclude")
 
 TEXT = r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*\""""
 VALUE = rf"{TEXT}|[\[({{](?:{TEXT}|[^'\"])*?[\])}}]+|-?\w+(?:\.\d+)?"
@@ -30,13 +33,8 @@ def as_flags(message: str, flags: Collection[str] = FLAGS + LIST_FLAGS) -> str:
         name = found["name"]
         if not name:
             return found[0]
-        values = [_value(found["value"])] if found["value"] else []
-        is_dict = values and isinstance(values[0], dict)
-        if name not in flags or is_dict:
-            return " ".join(["-p", name, *map(_quoted, values)])
-        if name in LIST_FLAGS and values and isinstance(values[0], list):
-            values = values[0]
-        return " ".join(["--" + name.replace("_", "-"), *map(_quoted, values)])
+        value = (_value(found["value"]),) if found["value"] else ()
+        return as_flag(name, value, flags)
 
     return ARGUMENT.sub(rewritten, CONSTRAINTS.sub(r"\1 \2", message))
 
@@ -46,11 +44,3 @@ def _value(text: str) -> object:
         return ast.literal_eval(text)
     except (SyntaxError, ValueError):
         return text
-
-
-def _quoted(value: object) -> str:
-    """A word for any shell. Double quotes also work on Windows, so they come first."""
-    word = str(value)
-    if shlex.quote(word) == word or re.search(r'["$`!\\]', word):
-        return shlex.quote(word)
-    return f'"{word}"'

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtr
 
+from scdesign.basics.advice import setting
 from scdesign.display.text import readable
 from scdesign.plan.specification import Plan
 from scdesign.solvers import Solution
+from scdesign.warnings import DependenceWarning, PoorFitWarning, ScdesignWarning
 
 from .rank_test import tolerance
 
@@ -58,7 +60,7 @@ def out_of_reach(plan: Plan, solution: Solution, past: np.ndarray) -> str | None
 
 def fit_warnings(
     gaps: np.ndarray, spread: np.ndarray, aimed: bool, beyond: str | None
-) -> list[str]:
+) -> list[ScdesignWarning]:
     """A warning, if the history's gaps are large beside the units' `spread` in its periods.
 
     Controls that are `aimed` at fixed treated units can be brought no nearer. `beyond` is the
@@ -78,7 +80,7 @@ def fit_warnings(
         finding = f"is usually about {readable(usual)} in size"
     else:
         return []
-    remedy = "Estimate with estimator='forecast', which allows for it."
+    remedy = f"Estimate with {setting('estimator', 'forecast')}, which allows for it."
     if beyond:
         remedy = f"The treated units are {beyond} than any mix of controls can reach. {remedy}"
     elif not aimed:
@@ -86,10 +88,11 @@ def fit_warnings(
             " Or bring the sides together: with find_controls if the treated units are settled, "
             "or with another objective, such as WeaklyTargeted."
         )
-    return [
+    message = (
         f"The design's two sides are far apart: before any treatment, their gap {finding} a "
         f"period, and the gap estimator would count that as an effect. {remedy}"
-    ]
+    )
+    return [PoorFitWarning(message)]
 
 
 # --- The blank periods ---
@@ -101,15 +104,16 @@ def best_coverage(blanks: int, alpha: float) -> float | None:
     return blanks / (blanks + 1) if 0 < blanks < needed else None
 
 
-def dependence_warnings(blank_gaps: np.ndarray) -> list[str]:
+def dependence_warnings(blank_gaps: np.ndarray) -> list[ScdesignWarning]:
     """A warning, if the gaps drift or persist."""
     found = dependence(blank_gaps)
     if found is None:
         return []
-    return [
+    message = (
         f"The blank gaps show {found}. The permutation test and the conformal intervals assume "
         "that periods are exchangeable, so they may raise false alarms. Consider test='placebo'."
-    ]
+    )
+    return [DependenceWarning(message)]
 
 
 def dependence(blank_gaps: np.ndarray) -> str | None:

@@ -15,6 +15,7 @@ from scdesign.display.text import Summarized, Summary, readable, span, summarize
 from scdesign.plan.history import SIDES, sides
 from scdesign.plan.specification import FORECAST_VERSION, ON_THE_TREATED, Plan, Stages
 from scdesign.solvers import Solution, spread
+from scdesign.warnings import OutdatedForecastWarning, ScdesignWarning
 
 from . import gap
 from .diagnostics import best_coverage, fit_warnings, out_of_reach, percent
@@ -160,10 +161,10 @@ def _equally_weighted(design: Solution) -> Solution:
     return replace(design, treated=treated / treated.sum())
 
 
-def _outdated_warning(effect: float, treated_outcome: float) -> str:
+def _outdated_warning(effect: float, treated_outcome: float) -> ScdesignWarning:
     lift = percent(effect, treated_outcome - effect)
     in_percent = f", or {lift:.1f}%" if np.isfinite(lift) else ""
-    return (
+    return OutdatedForecastWarning(
         "This design was saved with the first version of the forecast, and keeps it. That version "
         "can mistake a movement of the whole market for an effect. The current version puts the "
         f"average effect at {readable(effect)}{in_percent}. Report both."
@@ -244,7 +245,7 @@ def _tabulate(
         _estimand=plan.estimand,
         _options=options,
         _description=description,
-        _notes=result.warnings + notes,
+        _notes=[*map(str, result.warnings), *notes],
         _stages={"fitting": plan.fit, "blank": plan.blank, "experiment": during},
         _paths=paths,
         _outcomes=table.to_numpy(),

@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scdesign.basics.advice import either, setting, unit_word
 from scdesign.basics.checks import warn
-from scdesign.basics.labels import as_tuple, as_typed, locate, quote
+from scdesign.basics.labels import as_given, as_tuple, locate, quote
 from scdesign.panel.panel import Panel, require_panel
 from scdesign.plan.constraints import restricted
 from scdesign.plan.specification import Plan, Stages
 from scdesign.solvers import Problem, Rules, Solution, Terms, fit_set, new_meter
+from scdesign.warnings import UnusualOutcomeWarning
 
 from .forecast import is_amount
 from .rank_test import tolerance
@@ -143,8 +145,9 @@ def warn_of_unusual_experiment(table: pd.DataFrame, stages: Stages) -> None:
         found, names = _describe(table.iloc[:, stages.experiment], jumps, falls)
         warn(
             f"Unusual outcomes in the experiment: {found}. A closure or an error in the data can "
-            f"distort the estimate. Correct the data, or analyse with exclude={names}. But keep a "
-            "unit if the treatment may have caused its change."
+            f"distort the estimate. Correct the data, or analyse with {setting('exclude', names)}. "
+            f"But keep a {unit_word()} if the treatment may have caused its change.",
+            UnusualOutcomeWarning,
         )
 
 
@@ -162,13 +165,16 @@ def warn_of_unusual_history(table: pd.DataFrame, in_use: np.ndarray) -> None:
     highest = ranked[:, [-1 - MOST_JUMPS]]
     jumps, falls = _far_outside(relative, lowest, highest, HISTORY_FACTOR, amounts)
     if amounts:  # dips that pass are common in these, so only closures count
-        falls = _closures(relative)
+        falls = _falls_for_good(relative) | _shutdowns(relative)
     if (jumps | falls)[in_use].any():
         found, names = _describe(table[in_use], jumps[in_use], falls[in_use])
+        rules = [setting("never_treat", names), setting("never_control", names)]
+        remedy = either(f"Constraints({', '.join(rules)})", on_command_line=" ".join(rules))
         warn(
-            f"Unusual outcomes in the history: {found}. A unit that has closed, or has an error in "
-            f"its data, is unsafe on either side. Correct the data, or design with "
-            f"Constraints(never_treat={names}, never_control={names})."
+            f"Unusual outcomes in the history: {found}. A {unit_word()} that has closed, or has an "
+            "error in its data, is unsafe on either side. Correct the data, or design with "
+            f"{remedy}.",
+            UnusualOutcomeWarning,
         )
 
 
@@ -197,23 +203,34 @@ def _far_outside(
     return values > highest + margin, values < lowest - margin
 
 
-def _closures(relative: np.ndarray) -> np.ndarray:
-    """A mask of the periods in which a unit fell for good, or began its one long run of zeros."""
-    closures = np.zeros(relative.shape, dtype=bool)
+def _falls_for_good(relative: np.ndarray) -> np.ndarray:
+    """A mask of the periods from which a unit stays far below all its earlier outcomes."""
+    # Column t of each compares the periods up to t with those after it.
     lowest_before = np.minimum.accumulate(relative, axis=1)[:, :-1]
     highest_before = np.maximum.accumulate(relative, axis=1)[:, :-1]
-    highest_since = np.maximum.accumulate(relative[:, ::-1], axis=1)[:, -2::-1]
-    _, closures[:, 1:] = _far_outside(highest_since, lowest_before, highest_before, FACTOR, True)
-    closures[:, :LEAST_REFERENCE] = False
-    closures[:, -1] &= relative[:, -1] == 0  # one low period may be a dip
-    for unit in np.flatnonzero((relative == 0).any(axis=1) & relative.any(axis=1)):
-        remaining = _run_lengths(relative[[unit], ::-1] == 0)[0, ::-1]
-        start = remaining.argmax()
-        other_runs = np.delete(remaining, slice(start, start + remaining[start]))
-        length = remaining[start]
-        was_brief = length < LEAST_REFERENCE and start + length < len(remaining)
-        closures[unit, start] |= length > FACTOR * other_runs.max() + 2 and not was_brief
-    return closures
+    highest_after = np.fliplr(np.maximum.accumulate(np.fliplr(relative), axis=1))[:, 1:]
+    _, stays_below = _far_outside(highest_after, lowest_before, highest_before, FACTOR, True)
+
+    falls = np.zeros(relative.shape, dtype=bool)
+    falls[:, 1:] = stays_below
+    falls[:, :LEAST_REFERENCE] = False  # too few periods came before to show a range
+    falls[:, -1] &= relative[:, -1] == 0  # one low period at the end may be a dip
+    return falls
+
+
+def _shutdowns(relative: np.ndarray) -> np.ndarray:
+    """A mask of the periods in which a unit began a run of zeros far longer than its others."""
+    shutdowns = np.zeros(relative.shape, dtype=bool)
+    is_zero = relative == 0
+    zeros_ahead = np.fliplr(_run_lengths(np.fliplr(is_zero)))
+    for unit in np.flatnonzero(is_zero.any(axis=1) & ~is_zero.all(axis=1)):
+        start = zeros_ahead[unit].argmax()
+        length = zeros_ahead[unit, start]
+        end = start + length
+        next_longest = np.delete(zeros_ahead[unit], slice(start, end)).max()
+        reopened_soon = length < LEAST_REFERENCE and end < relative.shape[1]
+        shutdowns[unit, start] = length > FACTOR * next_longest + 2 and not reopened_soon
+    return shutdowns
 
 
 def _run_lengths(flags: np.ndarray) -> np.ndarray:
@@ -222,8 +239,8 @@ def _run_lengths(flags: np.ndarray) -> np.ndarray:
     return counts - np.maximum.accumulate(np.where(flags, 0, counts), axis=1)
 
 
-def _describe(table: pd.DataFrame, jumps: np.ndarray, falls: np.ndarray) -> tuple[str, str]:
-    """What the first few unusual units did, and a list of them all as it would be typed."""
+def _describe(table: pd.DataFrame, jumps: np.ndarray, falls: np.ndarray) -> tuple[str, list[Any]]:
+    """What the first few unusual units did, and a list of them all for an argument."""
     unusual = jumps | falls
     rows = np.flatnonzero(unusual.any(axis=1))
     events = []
@@ -231,9 +248,9 @@ def _describe(table: pd.DataFrame, jumps: np.ndarray, falls: np.ndarray) -> tupl
         column = np.flatnonzero(unusual[row])[0]
         change = "jumps far above" if jumps[row, column] else "falls far below"
         events.append(
-            f"unit {quote(table.index[row])} {change} its usual range in period "
+            f"{unit_word()} {quote(table.index[row])} {change} its usual range in period "
             f"{quote(table.columns[column])}"
         )
     if len(rows) > EVENTS_SHOWN:
         events.append(f"and {len(rows) - EVENTS_SHOWN} more")
-    return "; ".join(events), f"[{', '.join(map(as_typed, table.index[rows]))}]"
+    return "; ".join(events), list(map(as_given, table.index[rows]))

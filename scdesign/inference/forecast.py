@@ -10,6 +10,7 @@ analysis, so a change to its results needs a new version:
 
 import numpy as np
 
+from scdesign.basics.advice import setting
 from scdesign.solvers import Rules, Solution
 
 from .rank_test import Residuals, tolerance
@@ -55,7 +56,7 @@ class Forecast:
         if len(history) < LEAST_HISTORY:
             raise ValueError(
                 f"The forecast needs {LEAST_HISTORY} periods of history, and the design has "
-                f"{len(history)}. Design with more, or use estimator='gap'."
+                f"{len(history)}. Design with more, or use {setting('estimator', 'gap')}."
             )
         past = outcomes[:, history]
         horizon = min(length, len(history) // 2)

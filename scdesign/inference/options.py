@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scdesign.basics.checks import choice, count, number
+from scdesign.warnings import ScdesignWarning
 
 TESTS = ("permutation", "placebo", "randomization")
 ESTIMATORS = ("gap", "forecast")
@@ -92,7 +93,7 @@ class TestResult:
     """A test's p-value, and the average effect with its interval, where the test gives one."""
 
     description: str  # how the p-value was computed, in words
-    warnings: list[str]
+    warnings: list[ScdesignWarning]
     p_value: float
     effect: float
     lower: float = np.nan

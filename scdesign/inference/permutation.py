@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from scdesign import method
+from scdesign.warnings import CannotRejectWarning, ScdesignWarning
 
 from .diagnostics import dependence_warnings
 from .options import Options, TestResult
@@ -23,7 +24,9 @@ def permutation_test(
     """The p-value, how it was computed, and any warnings."""
     effect = experiment_gaps.mean()
     if len(blank_gaps) == 0:
-        warning = "The design has no blank periods, so there is no test. Design with blank= set."
+        warning = CannotRejectWarning(
+            "The design has no blank periods, so there is no test. Design with blank= set."
+        )
         return TestResult("permutation, not run", [warning], np.nan, effect)
     length = len(experiment_gaps)
     periods = len(blank_gaps) + length
@@ -68,15 +71,16 @@ def scores(gaps: np.ndarray, options: Options) -> np.ndarray:
     return (sizes / largest) ** options.norm
 
 
-def too_few_periods(periods: int, length: int, alpha: float) -> list[str]:
+def too_few_periods(periods: int, length: int, alpha: float) -> list[ScdesignWarning]:
     """A warning, if the test cannot reject."""
     sets = math.comb(periods, length)
     if sets >= 1 / alpha:
         return []
-    return [
+    message = (
         f"With so few periods the p-value cannot fall below 1/{sets}, so the test cannot reject at "
         f"alpha={alpha:g}. Use more blank or experiment periods."
-    ]
+    )
+    return [CannotRejectWarning(message)]
 
 
 # --- Counting the sets of periods ---

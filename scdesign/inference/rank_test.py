@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from scdesign.solvers import Rules, Solution
+from scdesign.warnings import CannotRejectWarning, ScdesignWarning
 
 from .options import Options, TestResult
 
@@ -166,7 +167,7 @@ def rejecting_ranks(references: int, alpha: float) -> int:
     return int(np.sum(p_values <= alpha))
 
 
-def too_few_references(references: int, options: Options) -> list[str]:
+def too_few_references(references: int, options: Options) -> list[ScdesignWarning]:
     """A warning, if there are too few reference designs for the test to reject."""
     alpha = options.alpha
     if rejecting_ranks(references, alpha):
@@ -183,7 +184,8 @@ def too_few_references(references: int, options: Options) -> list[str]:
             f"{references} placebo designs"
         )
         remedy = "Raise alpha or add units; with one treated unit, treat two."
-    return [
+    message = (
         f"{problem}: the p-value cannot fall below {1 / (references + 1):.3g}, and the interval is "
         f"unbounded. {remedy}"
-    ]
+    )
+    return [CannotRejectWarning(message)]

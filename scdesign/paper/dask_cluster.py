@@ -12,6 +12,7 @@ from distributed import Client, Future, KilledWorker, wait
 from distributed.comm import CommClosedError
 
 from scdesign.basics.checks import warn
+from scdesign.warnings import ReplicationWarning
 
 CONNECT_SECONDS = 10  # for the scheduler to answer, and for a worker to start or restart
 LOOK_SECONDS = 0.5  # between looks at the workers: prompt, yet no burden on the scheduler
@@ -63,7 +64,10 @@ def _choose_workers(client: Client, address: str, check: Job) -> set[str] | None
     listed = "\n".join(f"{worker}: {fault}" for worker, fault in faults.items())
     if len(faults) == len(answers):
         raise RuntimeError(f"No worker of the Dask cluster at {address} can do the work.\n{listed}")
-    warn(f"{len(faults)} of the {len(answers)} Dask workers are left out.\n{listed}")
+    warn(
+        f"{len(faults)} of the {len(answers)} Dask workers are left out.\n{listed}",
+        ReplicationWarning,
+    )
     return answers.keys() - faults.keys()
 
 

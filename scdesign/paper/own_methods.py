@@ -10,6 +10,7 @@ import pandas as pd
 from scdesign.basics.checks import count, warn
 from scdesign.basics.labels import as_tuple, locate, refuse_repeats
 from scdesign.panel.panel import Panel
+from scdesign.warnings import ReplicationWarning
 
 from .experiments import mean_absolute_error, root_mean_square_error
 from .models import Simulation, observe
@@ -62,7 +63,8 @@ def monte_carlo(
         if len(warned := np.flatnonzero(messages)):
             warn(
                 f"The method {name!r} warned in {len(warned)} of {len(seeds)} replications. With "
-                f"seed {seeds[warned[0]]}: {messages[warned[0]]}"
+                f"seed {seeds[warned[0]]}: {messages[warned[0]]}",
+                ReplicationWarning,
             )
     index = pd.MultiIndex.from_product([list(methods), seeds], names=["method", "seed"])
     return pd.DataFrame(results[..., :-1].reshape(len(index), -1), index, ERRORS, float)

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from scdesign.basics.files import folder_lock, resource, write_atomically
+from scdesign.basics.files import data_folder, folder_lock, write_atomically
 from scdesign.notebook import figures_folder, project_folder
 
 from .causes import OTHER_SETTINGS, cause_of
@@ -19,7 +19,7 @@ NEAR = (1.5, 3.5)  # units of the last printed digit: off by one, and off by up 
 
 def published() -> pd.DataFrame:
     """The paper's cells, as the text that it prints."""
-    return _read(resource("data") / "published.csv")
+    return _read(data_folder() / "published.csv")
 
 
 def record_scores(

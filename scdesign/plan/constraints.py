@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scdesign.basics.advice import setting
 from scdesign.basics.checks import number
 from scdesign.basics.labels import as_tuple, by_unit, listing, locate, quote, refuse_repeats, show
 from scdesign.panel.panel import non_negative
@@ -56,7 +57,9 @@ class Constraints:
             if getattr(self, name) is not None:
                 tidy[name] = number(getattr(self, name), name)
         if self.budget is not None and self.costs is None:
-            raise ValueError("budget needs costs. Give costs= with a cost for each unit.")
+            raise ValueError(
+                f"budget needs costs. Give {setting('costs')} with a cost for each unit."
+            )
         for name, value in tidy.items():
             object.__setattr__(self, name, value)
 
@@ -262,7 +265,7 @@ def _describe(rules: Rules, units: pd.Index) -> dict[str, str]:
         "must_treat": f"must_treat ({listing(units[rules.must_treat])})",
         "floor": f"min_weight={rules.floor:g}",
         "least": f"min_treated={rules.least}",
-        "most": f"max_treated={rules.most}",
+        "most": setting("max_treated", int(rules.most)),
         "budget": f"budget={rules.budget:,.12g}",
     }
 

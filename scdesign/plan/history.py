@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scdesign.basics.advice import either, setting, unit_word
 from scdesign.basics.checks import warn
 from scdesign.basics.labels import listing
 from scdesign.panel.panel import Panel, require_panel
 from scdesign.solvers import Solution
+from scdesign.warnings import RevisedHistoryWarning
 
 from .specification import Plan
 
@@ -81,11 +83,13 @@ class History:
         for part, digests in _fingerprints(plan, outcomes).items():
             revised |= np.array(digests) != np.array(before[part])[kept]
         if revised.any():
+            estimate = either("estimate", on_command_line="analyse")
             warn(
-                f"The history of unit {listing(outcomes.index[revised])} has been revised since "
-                "the design was made. The weights stay as they were, and the new values are used. "
-                "Check that the revision is intended. If this is a second outcome, estimate with "
-                "other_outcome=True."
+                f"The history of {unit_word()} {listing(outcomes.index[revised])} has been revised "
+                "since the design was made. The weights stay as they were, and the new values are "
+                "used. Check that the revision is intended. If this is a second outcome, "
+                f"{estimate} with {setting('other_outcome', True)}.",
+                RevisedHistoryWarning,
             )
 
 
@@ -102,9 +106,10 @@ def columns(outcomes: pd.DataFrame, periods: pd.Index) -> np.ndarray:
 def _require_labels(wanted: pd.Index, present: pd.Index, kind: str) -> None:
     missing = wanted[present.get_indexer(wanted) < 0]
     if len(missing):
+        exclude = either("estimate's exclude=", on_command_line=setting("exclude"))
         further = (
-            " If read_panel left its column out, name it in keep=. To analyse without it, name it "
-            "in estimate's exclude=."
+            f" If read_panel left its column out, name it in {setting('keep')}. To analyse without "
+            f"it, name it in {exclude}."
         )
         raise ValueError(
             f"The panel lacks the {kind} {listing(missing)}, which the design was made with. "

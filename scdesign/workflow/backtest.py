@@ -26,6 +26,13 @@ from scdesign.panel.panel import Panel, require_panel
 from scdesign.plan.constraints import Constraints, Infeasible, restricted
 from scdesign.plan.objectives import Base, Objective
 from scdesign.plan.specification import Stages, read_predictor_weights
+from scdesign.warnings import (
+    OverfittingWarning,
+    PoorFitWarning,
+    ReplicationWarning,
+    ScdesignWarning,
+    UnusualOutcomeWarning,
+)
 
 from .design import Design, record_of
 from .draw import CANDIDATES, shortlist, sized_rules
@@ -106,7 +113,7 @@ def backtest(
     options = {"time_limit": TRIAL_SECONDS, **options, "fit": fit, "blank": blank}
 
     results = []
-    cautions: dict[str, str] = {}
+    cautions: dict[str, ScdesignWarning] = {}
     refusals = []
     turns = tqdm(range(trials), "Backtest", delay=QUIET_SECONDS, leave=False, disable=bars_hidden())
     for turn in turns:
@@ -123,9 +130,15 @@ def backtest(
     if not results:
         raise refusals[-1]
     if refusals:
-        warn(f"Left out {len(refusals)} trials, whose units admit no design. {refusals[-1]}")
+        warn(
+            f"Left out {len(refusals)} trials, whose units admit no design. {refusals[-1]}",
+            ReplicationWarning,
+        )
     for caution in cautions.values():
-        warn(f"In some trials, which keep {size} of the {len(panel.units)} units: {caution}")
+        warn(
+            f"In some trials, which keep {size} of the {len(panel.units)} units: {caution}",
+            type(caution),
+        )
     means = pd.DataFrame(np.mean(results, axis=0), pd.Index(methods, name="test"), MEASURES)
     return means[measures]
 
@@ -174,7 +187,8 @@ def _design_within(
 ) -> Design:
     """The design of one trial, from options that were written for the `whole` panel."""
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "There are more units|The design's two sides|Unusual")
+        for kind in (OverfittingWarning, PoorFitWarning, UnusualOutcomeWarning):
+            warnings.simplefilter("ignore", kind)
         return find_design(part, objective, **_narrowed(options, whole, part))
 
 
@@ -218,7 +232,7 @@ class Trial:
         self.stages = stages
         self.alpha = alpha
         self.seed = seed
-        self.warnings: dict[str, str] = {}  # by test
+        self.warnings: dict[str, ScdesignWarning] = {}  # by test
         self.population = self.plan.population.to_numpy()
         self.gaps = gap.gaps(self.solution, outcomes, outcomes)
         self.average = PLANTED_GAPS * root_mean_square(self.gaps[stages.blank])

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from scdesign.basics.advice import setting
 from scdesign.basics.checks import choice, warn
-from scdesign.basics.labels import as_typed, show
+from scdesign.basics.labels import as_given, show
 from scdesign.display.text import Summarized, Summary, readable, span, summarize
 from scdesign.inference.diagnostics import fit_warnings, out_of_reach, percent, root_mean_square
 from scdesign.inference.estimate import Estimate, estimate_by_forecast, estimate_by_gap
@@ -31,6 +32,7 @@ from scdesign.plan.objectives import Objective
 from scdesign.plan.specification import ON_THE_TREATED, Draw, Plan, Stages, experiment_periods
 from scdesign.plan.storage import Record
 from scdesign.solvers import Rules, Solution, spread
+from scdesign.warnings import ScdesignWarning, UnplannedLengthWarning
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -175,7 +177,7 @@ class Design(Summarized):
             "Balance on the predictors": _brief_balance(self.balance, len(self.fit_periods)),
             "Gap between the two sides, for one average unit in one period": self.fit_quality,
         }
-        notes = _fit_warnings(self._plan, self._solution, self._history)
+        notes = list(map(str, _fit_warnings(self._plan, self._solution, self._history)))
         notes.append(LEAVE_ALONE)
         if self._plan.draw is not None:
             tables |= _draw_tables(self._plan.draw, self._plan.units)
@@ -391,12 +393,17 @@ def _warn_of_unplanned_length(plan: Plan, experiment: pd.Index) -> None:
     if plan.draw is None or len(experiment) == plan.draw.length:
         return
     length = plan.draw.length
-    advice = "Check start= and end=. Testing before the planned end raises false alarms."
+    advice = (
+        f"Check {setting('start')} and {setting('end')}. Testing before the planned end raises "
+        "false alarms."
+    )
     if len(experiment) > length:
-        advice = f"If the treatment ended as planned, set end={as_typed(experiment[length - 1])}."
+        planned_end = setting("end", as_given(experiment[length - 1]))
+        advice = f"If the treatment ended as planned, set {planned_end}."
     warn(
         f"The design was drawn for {length} experiment period(s), but {len(experiment)} are "
-        f"analysed. {advice}"
+        f"analysed. {advice}",
+        UnplannedLengthWarning,
     )
 
 
@@ -413,7 +420,7 @@ def load_design(path: str | os.PathLike[str]) -> Design:
 # --- The summary's tables and notes ---
 
 
-def _fit_warnings(plan: Plan, solution: Solution, history: History) -> list[str]:
+def _fit_warnings(plan: Plan, solution: Solution, history: History) -> list[ScdesignWarning]:
     """A warning, if the two sides are far apart."""
     treated, control, _ = history.paths
     beyond = None if history.outcomes is None else out_of_reach(plan, solution, history.outcomes)

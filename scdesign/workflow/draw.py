@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from scdesign import solvers
+from scdesign.basics.advice import either
 from scdesign.basics.checks import count, number, warn
 from scdesign.basics.labels import listing
 from scdesign.inference.diagnostics import root_mean_square
@@ -19,6 +20,7 @@ from scdesign.panel.panel import Panel
 from scdesign.plan.constraints import Constraints, Infeasible, conflict
 from scdesign.plan.specification import Draw
 from scdesign.solvers import Problem, Rules, Solution
+from scdesign.warnings import ScdesignWarning, ShortlistWarning
 
 from .design import Design, make_design
 from .find import BASE, pose
@@ -122,21 +124,28 @@ def draw_design(
 
 def _shortlist_warnings(
     rules: Rules, units: pd.Index, listed: list[Solution], alpha: float
-) -> list[str]:
+) -> list[ScdesignWarning]:
     warnings = too_few_references(len(listed) - 1, Options("randomization", alpha=alpha))
     if np.count_nonzero(listed[0].treated) == 1:
-        warnings.append(
+        message = (
             "With one treated unit the shortlist takes in much of the panel, so the draw is little "
-            "or no better than a plain random one. Treat two or more, or use find_design."
+            "or no better than a plain random one. Treat two or more, or use "
+            f"{either('find_design', on_command_line='--optimal')}."
         )
+        warnings.append(ShortlistWarning(message))
     forced = rules.must_treat
     if forced.any():
-        warnings.append(
+        message = (
             f"must_treat puts {listing(units[forced])} in every candidate, so the "
             "randomization test cannot tell an effect there from chance, and loses power. If the "
-            "effect there is the question, use find_controls."
+            f"effect there is the question, use {_with_chosen_units()}."
         )
+        warnings.append(ShortlistWarning(message))
     return warnings
+
+
+def _with_chosen_units() -> str:
+    return either("find_controls", on_command_line="--treated")
 
 
 def _optimum(problem: Problem, listed: list[Solution]) -> Solution:
@@ -164,7 +173,7 @@ def shortlist(
         raise Infeasible(
             f"Only one set of {rules.most} meets the constraints ({listing(units[weights[0] > 0])}"
             "), and a draw needs at least two. Relax the constraints or change max_treated. If "
-            "these are the units to treat, use find_controls."
+            f"these are the units to treat, use {_with_chosen_units()}."
         )
     contrasts, scales = _scaled_contrasts(forecast, weights, rules)
     rank = FIT_SHARE * np.log(fit_errors + PERFECT) + (1 - FIT_SHARE) * np.log(scales**2)

@@ -23,12 +23,15 @@ from scdesign.plan.objectives import Base, Objective, WeaklyTargeted
 from scdesign.plan.specification import Plan, read_clusters, read_predictor_weights, split
 from scdesign.plan.storage import require_savable
 from scdesign.solvers import Problem
+from scdesign.warnings import OverfittingWarning
 
 from .design import Design, make_design
 
 BASE = Base()
 # Used for time_limit=None. With infinity the search would run in the main thread, deaf to Ctrl-C.
 FOREVER = 1e9
+# The solvers keep several matrices of units by units, and each takes 2 GB at this size.
+MOST_UNITS = 16_000
 
 
 def find_design(
@@ -133,6 +136,12 @@ def pose(
     if not isinstance(objective, Objective):
         raise ValueError(f"objective is {objective!r}. Give one such as Base() or UnitLevel(xi=1).")
     table, covariates, weights = tables_of(panel)
+    if len(table) > MOST_UNITS:
+        raise ValueError(
+            f"The panel has {len(table):,} units, and a design takes at most {MOST_UNITS:,}, since "
+            "its memory grows with their square. Combine the units into larger ones, such as "
+            "regions, or design on a sample of them."
+        )
     periods = table.columns
     require_savable(table.index, "unit")
     require_savable(periods, "period")
@@ -176,7 +185,8 @@ def _warn_of_overfitting(problem: Problem) -> None:
         warn(
             f"There are more units ({units}) than predictors that vary ({predictors}), so many "
             "designs may fit almost perfectly, and a good fit means little. Use more fitting "
-            "periods, or add a penalty, as in Penalized(0.01, 0.01)."
+            "periods, or add a penalty, as in Penalized(0.01, 0.01).",
+            OverfittingWarning,
         )
 
 

@@ -9,9 +9,9 @@ import pytest
 from jupyter_client.manager import start_new_kernel
 
 import scdesign as sc
-from scdesign._cli import kernel
 from scdesign.paper.montecarlo import replicate
 from scdesign.solvers import meter
+from scdesign_tools import kernel
 
 
 class Terminal(io.StringIO):

@@ -14,7 +14,7 @@ from nbconvert.filters.markdown_mistune import markdown2html_mistune
 import scdesign as sc
 from scdesign import notebook
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:The blank gaps show")
+pytestmark = pytest.mark.expects("DependenceWarning")
 HOSTILE = [
     "<script>alert(1)</script>",
     "$x$",
@@ -156,7 +156,7 @@ def noise_estimate(periods, blank):
     return sc.find_design(panel, fit=len(periods) - blank - 5, blank=blank).estimate(panel)
 
 
-@pytest.mark.filterwarnings("ignore:The blank gaps show")
+@pytest.mark.expects("DependenceWarning")
 @pytest.mark.parametrize("step", ["h", "D", "W", "MS", "YS"])
 def test_the_first_date_on_the_axis_says_its_year(step):
     ax = noise_estimate(pd.date_range("2010-02-05", periods=60, freq=step), 20).plot()
@@ -164,7 +164,7 @@ def test_the_first_date_on_the_axis_says_its_year(step):
     assert str(first.year) in ax.get_xticklabels()[0].get_text()
 
 
-@pytest.mark.filterwarnings("ignore:The blank gaps show")
+@pytest.mark.expects("DependenceWarning")
 @pytest.mark.parametrize(
     ("blank", "label"), [(5, "83% interval (5 blank periods)"), (19, "95% interval")]
 )

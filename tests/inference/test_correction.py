@@ -6,7 +6,7 @@ import pytest
 import scdesign as sc
 from scdesign.paper.models import simulate
 
-pytestmark = pytest.mark.filterwarnings("ignore:The blank gaps show", "ignore:There are more units")
+pytestmark = pytest.mark.expects("DependenceWarning", "OverfittingWarning")
 
 
 def ridge_prediction(x, y, target, penalty):
@@ -41,6 +41,7 @@ def test_equals_explicit_leave_one_out_ridge(objective, fit, ridge):
         np.testing.assert_allclose(result.unit_effects @ design.treated, result.effects["estimate"])
 
 
+@pytest.mark.expects("PoorFitWarning")
 def test_lowers_the_error_when_the_fit_is_poor():
     errors = []
     for seed in range(1, 201):
@@ -65,7 +66,6 @@ def test_the_effect_does_not_leak_into_the_correction():
     np.testing.assert_allclose(real.gaps - null.gaps, np.r_[np.zeros(25), effects], atol=1e-9)
 
 
-@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_one_fitting_period_is_enough_and_a_zero_penalty_is_refused():
     panel = sc.Panel(simulate().untreated)
     design = sc.find_design(panel, fit=1, blank=20, max_treated=2)

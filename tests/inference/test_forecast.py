@@ -6,7 +6,7 @@ import pytest
 
 import scdesign as sc
 
-pytestmark = pytest.mark.filterwarnings("ignore:The blank gaps show")
+pytestmark = pytest.mark.expects("DependenceWarning")
 
 
 def markets(seed=0):
@@ -98,7 +98,7 @@ def test_the_answer_follows_a_change_of_units_and_for_profits_of_origin(factor, 
     np.testing.assert_allclose(moved.effects, factor * plain.effects, rtol=1e-6)
 
 
-@pytest.mark.filterwarnings("ignore:The design's two sides", "error::RuntimeWarning")
+@pytest.mark.expects("PoorFitWarning")
 @pytest.mark.parametrize("kind", ["zero", "flat", "twins", "one dead"])
 def test_degenerate_panels_raise_no_alarm_and_no_error(kind):
     outcomes = markets().iloc[:10]
@@ -133,7 +133,6 @@ class TestSidesFarApart:
             assert forced.estimate(later).totals["estimate"]["percent"] > 30
         assert "far apart" in forced.summary()
 
-    @pytest.mark.filterwarnings("error:The design's two sides")
     def test_each_remedy_recovers_the_lift_without_a_warning(self):
         percents = []
         for seed in range(10):
@@ -162,7 +161,6 @@ class TestSidesFarApart:
         with pytest.warns(UserWarning, match="far apart.*usually about"):
             sc.find_controls(sc.Panel(crossing), 0, blank=0)
 
-    @pytest.mark.filterwarnings("error")
     def test_a_good_design_is_not(self, texas):
         for panel in (
             history_of(markets()),

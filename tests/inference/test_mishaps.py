@@ -12,7 +12,6 @@ import pytest
 
 import scdesign as sc
 
-pytestmark = pytest.mark.filterwarnings("error")
 HISTORY = 104
 ABOUT_FIVE = pytest.approx(5, abs=1)  # the lift in percent, under noise of 2%
 

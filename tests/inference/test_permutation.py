@@ -13,7 +13,7 @@ from scipy.stats import hypergeom
 import scdesign as sc
 from scdesign.inference.diagnostics import dependence
 
-pytestmark = pytest.mark.filterwarnings("ignore:The blank gaps show", "ignore:With so few periods")
+pytestmark = pytest.mark.expects("DependenceWarning", "CannotRejectWarning")
 
 
 def experiment(blank, during):
@@ -54,6 +54,7 @@ def test_small_scores_still_count_beside_a_huge_one():
 
 
 @pytest.mark.parametrize("gap", [0.0, 0.1, 1e-9, 1e9])
+@pytest.mark.expects("PoorFitWarning")
 def test_equal_gaps_all_tie(gap):
     assert estimate([gap] * 7, [-gap] * 9).p_value == 1
 
@@ -110,6 +111,7 @@ def test_dependence_is_seen_where_it_is_and_rarely_elsewhere():
     assert rate(lfilter([1], [1, -0.8], noise)) > 0.85
 
 
+@pytest.mark.expects("PoorFitWarning")
 def test_the_warning_names_the_alternative_and_points_at_the_caller():
     with pytest.warns(UserWarning, match="drift.*test='placebo'") as caught:
         result = estimate(np.arange(20.0), [1, 2])

@@ -91,6 +91,7 @@ def test_the_outcomes_unit_does_not_matter(scale, shift):
 
 
 @pytest.mark.parametrize(("units", "treated"), [(2, 1), (3, 2), (5, 2), (12, 1)])
+@pytest.mark.expects("UnusualOutcomeWarning")
 def test_a_small_panel_says_that_it_cannot_reject(units, treated):
     panel = factor_panel(units)
     design = find(panel, min_treated=treated, max_treated=treated)
@@ -101,8 +102,7 @@ def test_a_small_panel_says_that_it_cannot_reject(units, treated):
     assert "too small" in result.summary()
 
 
-@pytest.mark.filterwarnings("ignore:There are more units", "ignore:The panel is too small")
-@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.expects("OverfittingWarning", "CannotRejectWarning")
 @pytest.mark.parametrize("test", ["permutation", "placebo"])
 @pytest.mark.parametrize("kind", ["zeros", "copies", "no noise"])
 def test_a_perfect_fit_is_no_effect(kind, test):

@@ -5,7 +5,7 @@ import pytest
 
 import scdesign as sc
 
-pytestmark = pytest.mark.filterwarnings("ignore:The blank gaps show")
+pytestmark = pytest.mark.expects("DependenceWarning")
 FIT, BLANK, LENGTH, UNITS = 30, 24, 6, 22
 PANELS = 150
 

@@ -14,7 +14,7 @@ import scdesign as sc
 from scdesign.inference.options import ALTERNATIVES, ESTIMATORS, Options
 from scdesign.inference.rank_test import RankTest
 
-pytestmark = pytest.mark.filterwarnings("ignore:The design's two sides", "ignore:must_treat puts")
+pytestmark = pytest.mark.expects("PoorFitWarning", "ShortlistWarning")
 PAST = 40
 CANDIDATES = 20
 
@@ -145,6 +145,7 @@ def test_the_p_values_stay_uniform_with_units_excluded(every_draw, estimator):
 @pytest.mark.parametrize("exclude", [None, [0, 9]])
 @pytest.mark.parametrize("alpha", [0.05, 0.2])
 @pytest.mark.parametrize("lift", [-0.3, 0.05, 1])
+@pytest.mark.expects("UnusualOutcomeWarning")
 def test_the_total_holds_a_common_lift_in_enough_draws(every_draw, lift, alpha, exclude):
     held = []
     for design in every_draw:

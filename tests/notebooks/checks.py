@@ -5,12 +5,11 @@ import shutil
 import subprocess
 import sys
 
-from scdesign._cli import kernel, notebook
-from scdesign._cli.course import STUDENT_CELL_SECONDS
-from scdesign._cli.course.grading import grade
-from scdesign._cli.course.handout import write_handout
-from scdesign._cli.runs import select
-from scdesign.basics.files import resource
+from scdesign_tools import kernel, notebook
+from scdesign_tools.course import STUDENT_CELL_SECONDS
+from scdesign_tools.course.grading import grade
+from scdesign_tools.course.handout import write_handout
+from scdesign_tools.runs import resource, select
 
 # As in the package's command line, jsonschema does without a checker that takes seconds to load.
 PYTEST = "import sys; sys.modules['rfc3987_syntax'] = None; import pytest; sys.exit(pytest.main())"

@@ -9,9 +9,9 @@ from pathlib import Path
 import nbformat
 import pytest
 
-from scdesign._cli.course.exercises import exercises_of, opened_by
-from scdesign._cli.course.handout import RELATIVE_LINK, TEXT_STUB, write_handout
-from scdesign._cli.notebook import read, tagged
+from scdesign_tools.course.exercises import exercises_of, opened_by
+from scdesign_tools.course.handout import RELATIVE_LINK, TEXT_STUB, write_handout
+from scdesign_tools.notebook import read, tagged
 
 pytestmark = pytest.mark.slow
 

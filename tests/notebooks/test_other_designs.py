@@ -7,9 +7,7 @@ import numpy as np
 import pytest
 
 import scdesign as sc
-from scdesign._cli import notebook, runs
-
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+from scdesign_tools import notebook, runs
 
 
 @pytest.fixture(scope="module")

@@ -5,9 +5,9 @@ import re
 import pandas as pd
 import pytest
 
-from scdesign._cli import notebook
-from scdesign._cli.commands import main
 from scdesign.notebook import say_supported
+from scdesign_tools import notebook
+from scdesign_tools.commands import main
 
 
 def test_a_claim_is_shown_only_if_it_holds(monkeypatch):

@@ -10,7 +10,7 @@ import matplotlib.pyplot as plt
 import pandas as pd
 import pytest
 
-from scdesign._cli import notebook, runs
+from scdesign_tools import notebook, runs
 
 pytestmark = pytest.mark.slow
 

@@ -2,8 +2,8 @@
 
 import pytest
 
-from scdesign._cli.book import write_book
-from scdesign._cli.runs import select
+from scdesign_tools.book import write_book
+from scdesign_tools.runs import select
 from tests.notebooks.checks import stale_results, wrong_marks
 from tests.notebooks.test_rerunning import SMALL
 

@@ -8,9 +8,9 @@ import warnings
 import pytest
 import scipy.stats
 
-from scdesign._cli import notebook
-from scdesign._cli.course.exercises import exercises_of
-from scdesign._cli.runs import select
+from scdesign_tools import notebook
+from scdesign_tools.course.exercises import exercises_of
+from scdesign_tools.runs import select
 
 pytestmark = pytest.mark.slow
 

@@ -3,6 +3,7 @@
 import warnings
 
 from scdesign import read_panel
+from scdesign.warnings import ReadingWarning
 
 
 def read_with_warnings(source, **options):
@@ -10,7 +11,7 @@ def read_with_warnings(source, **options):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         outcomes = read_panel(source, **options).outcomes
-    assert {warning.category for warning in caught} <= {UserWarning}
+    assert {warning.category for warning in caught} <= {ReadingWarning}
     return outcomes, "\n".join(str(warning.message) for warning in caught)
 
 

@@ -17,8 +17,6 @@ from scdesign import read_panel
 from scdesign.panel.reading import files
 from tests.panel.reading import periods_of, read_with_warnings, rows_of
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-
 TABLE = pd.DataFrame({"u": [1, 1, 2, 2], "t": [2020, 2021] * 2, "y": [1.5, 2.0, 3.0, 4.0]})
 CSV = TABLE.to_csv(index=False).encode()
 NAMES = {"unit": "u", "time": "t", "outcome": "y"}

@@ -1,12 +1,10 @@
 """Files that must give the same panel as the clean one."""
 
 import datetime
-import os
 import subprocess
 import sys
 from contextlib import nullcontext
 from decimal import Decimal
-from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -16,8 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from scdesign.panel.reading import read_panel
-
-pytestmark = pytest.mark.filterwarnings("error")
+from tests.conftest import outside_file
 
 NAMES = {"unit": "city", "time": "week", "outcome": "sales"}
 WIDE = pd.DataFrame(
@@ -303,9 +300,7 @@ def test_covariates_and_weights_follow_their_units(tmp_path):
     ],
 )
 def test_outside_panels(name, unit, time, outcome, shape):
-    path = Path(os.environ.get("SCDESIGN_DATA", "data"), f"{name}.csv")
-    if not path.is_file():
-        pytest.skip(f"{path.name} is not in the folder that SCDESIGN_DATA names")
+    path = outside_file(f"{name}.csv")
     with pytest.warns(match="Dropped 17") if "matched_markets" in name else nullcontext():
         panel = read_panel(path, unit=unit, time=time, outcome=outcome, missing="drop_units")
     assert panel.outcomes.shape == shape

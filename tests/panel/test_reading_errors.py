@@ -6,8 +6,6 @@ import pytest
 
 from scdesign.panel.reading import read_panel
 
-pytestmark = pytest.mark.filterwarnings("error")
-
 CLEAN = "u,t,y\na,1,1\na,2,2\na,3,3\nb,1,4\nb,2,5\nb,3,6\nc,1,7\nc,2,8\nc,3,9\n"
 GAP = CLEAN.replace("b,2,5\n", "")
 WORD = CLEAN.replace("b,2,5", "b,2,closed")

@@ -8,11 +8,11 @@ import nbformat
 import numpy as np
 import pytest
 
-from scdesign._cli.commands import main
 from scdesign.paper import montecarlo
-from tests.cli.conftest import project  # noqa: F401
-from tests.cli.tiny import save
+from scdesign_tools.commands import main
 from tests.paper.test_own_methods import race_from_a_notebook
+from tests.tools.conftest import project  # noqa: F401
+from tests.tools.tiny import save
 from tests.waiting import eventually
 
 pytestmark = pytest.mark.slow

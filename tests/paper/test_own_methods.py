@@ -12,7 +12,7 @@ from scdesign import paper
 from scdesign.paper.comparisons import compare
 from scdesign.paper.experiments import run_designs
 
-pytestmark = pytest.mark.filterwarnings("ignore:The method 'cap 3' warned")
+pytestmark = pytest.mark.expects("ReplicationWarning")
 
 # As in a notebook, these live in no module that a worker could import.
 NOTEBOOK = """
@@ -55,7 +55,9 @@ def test_one_worker_and_two_give_the_errors_behind_the_papers_tables(monkeypatch
 
     assert alone.index.names == ["method", "seed"]
     tables = run_designs("linear", range(1, 13))
-    expected = [table.xs(("exact", "Constrained", "3"))[["MAE", "RMSE"]] for table in tables]
+    expected = [
+        table.sort_index().xs(("exact", "Constrained", "3"))[["MAE", "RMSE"]] for table in tables
+    ]
     assert alone.loc["cap 3"].to_numpy() == pytest.approx(np.hstack(expected))
 
 
@@ -157,7 +159,7 @@ def test_the_workers_see_a_module_that_was_edited_and_reloaded(tmp_path, monkeyp
 def test_other_periods_and_factors_reach_the_tables():
     sizes = {"fit": 12, "blank": 4, "length": 3, "factors": 2}
     average, _ = run_designs("linear", [1, 2], units=8, **sizes)
-    row = average.xs(("exact", "Constrained", "2"))
+    row = average.sort_index().xs(("exact", "Constrained", "2"))
     assert list(row.filter(like="estimate")) == ["estimate_17", "estimate_18", "estimate_19"]
 
     for seed in (1, 2):

@@ -11,7 +11,7 @@ from scdesign.inference.options import Options
 from scdesign.paper.rounding import rounded_p_value
 from scdesign.paper.walmart import authors_gaps, near_positive_definite, round_sales
 
-pytestmark = pytest.mark.filterwarnings("ignore:The blank gaps show")
+pytestmark = pytest.mark.expects("DependenceWarning")
 OPTIMA = {
     1: (1.02996777, [22]),
     2: (0.17370655, [1, 15]),

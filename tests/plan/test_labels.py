@@ -16,7 +16,6 @@ from hypothesis import strategies as st
 import scdesign as sc
 from scdesign.plan import storage
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 SIZE = 4
 VALUES = np.random.default_rng(0).normal(size=(SIZE, SIZE))
 YEARS = datetime.datetime(1980, 1, 1), datetime.datetime(2100, 1, 1)
@@ -71,6 +70,7 @@ def reloaded(design):
 @pytest.mark.parametrize("kind", KINDS)
 @settings(max_examples=8)
 @given(data=st.data())
+@pytest.mark.expects("CannotRejectWarning")
 def test_labels_of_every_kind_come_back(kind, data):
     units, times, names = (data.draw(KINDS[kind]) for _ in range(3))
     units = units.rename(names[0])

@@ -10,7 +10,7 @@ import pytest
 
 import scdesign as sc
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:The blank gaps show")
+pytestmark = pytest.mark.expects("DependenceWarning")
 VALUES = 100 + np.random.default_rng(0).normal(size=(12, 30))
 NAMES = ["NA", "nan", "007", "7", "Köln", "東京", "", " a ", 'a"b\\', "null", "time", "😀"]
 UNITS = {

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from scdesign._cli import commands, notebook, runs
+from scdesign_tools import commands, notebook, runs
 
 from . import surface
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from scdesign._cli.commands import main
+from scdesign_tools.commands import main
 
 MARKS = Path(__file__).with_name("marks")
 SHEETS = ("marks.csv", "written_answers.csv")

@@ -24,6 +24,7 @@ def coin(history, treat, rng):
 
 
 @pytest.mark.parametrize("model", RESULTS)
+@pytest.mark.expects("ReplicationWarning")
 def test_the_errors_stand_still(model, monkeypatch):
     monkeypatch.setenv("SCDESIGN_WORKERS", "1")
     methods = {"synthetic": synthetic, "coin": coin}

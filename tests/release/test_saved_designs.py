@@ -10,7 +10,7 @@ import scdesign as sc
 
 from . import surface
 
-pytestmark = pytest.mark.filterwarnings("ignore:The blank gaps show", "error:The history")
+pytestmark = pytest.mark.expects("DependenceWarning")
 DESIGNS = Path(__file__).with_name("designs")
 ANALYSES = {
     name: analyses
@@ -39,6 +39,7 @@ def panel(name, panels):
 
 
 @pytest.mark.parametrize("name", ANALYSES)
+@pytest.mark.expects("UnplannedLengthWarning")
 def test_the_estimates_stand_still(name, panel):
     design = sc.load_design(DESIGNS / f"{name}.json")
     for options, then in ANALYSES[name]["estimates"]:

@@ -11,7 +11,7 @@ from scdesign.solvers.search import EVALUATE
 from tests.solvers import brute_force
 from tests.solvers.test_optimality import SEEDS, awkward_panel, random_objective, random_options
 
-pytestmark = pytest.mark.filterwarnings("ignore:There are more units", "ignore:The design's two")
+pytestmark = pytest.mark.expects("OverfittingWarning", "PoorFitWarning")
 
 
 def some_panel(rng):

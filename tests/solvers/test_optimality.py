@@ -15,7 +15,7 @@ from scdesign.solvers.clusters import knapsack
 from scdesign.solvers.meter import new_meter
 from tests.solvers import brute_force
 
-pytestmark = pytest.mark.filterwarnings("ignore:There are more units", "ignore:The design's two")
+pytestmark = pytest.mark.expects("OverfittingWarning", "PoorFitWarning")
 SEEDS = st.integers(0, 2**32 - 1)
 KINDS = ["base", "penalized", "targeted", "unit"]
 
@@ -143,6 +143,7 @@ def test_each_proof_finds_the_optimum_alone(kind, method, seed):
 @pytest.mark.parametrize("kind", KINDS)
 @settings(max_examples=40)
 @given(SEEDS)
+@pytest.mark.expects("UnusualOutcomeWarning")
 def test_the_proofs_agree_where_sweeps_go_too_deep_for_brute_force(kind, seed):
     rng = np.random.default_rng(seed)
     panel = awkward_panel(rng, 16) if seed % 2 else sc.Panel(rng.normal(size=(16, 20)))

@@ -43,8 +43,9 @@ def lifts_in(part, optimal, proportional):
     return 2 * optimal.fit_quality["rms gap"]["blank"] * sizes / sizes.mean()
 
 
-@pytest.mark.filterwarnings("ignore:The blank gaps show", "ignore:The design's two sides")
+@pytest.mark.expects("DependenceWarning", "PoorFitWarning")
 @pytest.mark.parametrize("proportional", [False, True])
+@pytest.mark.expects("UnusualOutcomeWarning")
 def test_the_rates_are_those_of_estimate(texas, proportional):
     analyses = [{"test": "permutation"}, {"test": "placebo"}]
     analyses.append({"test": "placebo", "estimator": "forecast"})
@@ -62,7 +63,7 @@ def test_the_rates_are_those_of_estimate(texas, proportional):
     assert sc.backtest(texas, **options).equals(rates.iloc[:2, :3])
 
 
-@pytest.mark.filterwarnings("ignore:The design's two sides")
+@pytest.mark.expects("PoorFitWarning")
 def test_a_drawn_designs_rates_are_the_mean_over_its_draws(texas):
     part = part_of(texas.outcomes, 0)
     periods = {"fit": 30, "blank": 12, "max_treated": 2}

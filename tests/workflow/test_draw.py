@@ -12,7 +12,7 @@ import scdesign as sc
 from tests.conftest import download
 from tests.solvers import brute_force
 
-pytestmark = pytest.mark.filterwarnings("ignore:The design's two sides", "ignore:The blank gaps")
+pytestmark = pytest.mark.expects("PoorFitWarning", "DependenceWarning")
 
 
 def noise(units=12, periods=40):
@@ -109,8 +109,8 @@ def test_a_saved_draw_keeps_its_shortlist_even_on_revised_data(drawn, texas, tmp
     assert revised.placebos.shape[1] == len(drawn.shortlist)
 
 
-@pytest.mark.filterwarnings("error:The history")
 @pytest.mark.parametrize("test", ["permutation", "placebo", "randomization"])
+@pytest.mark.expects("UnplannedLengthWarning")
 def test_an_end_is_like_a_shorter_panel_and_a_second_outcome_is_no_revision(drawn, texas, test):
     logs = np.log(texas.outcomes)
     options = {"test": test, "other_outcome": True, "start": "2014-10-01"}

@@ -107,6 +107,7 @@ def test_a_table_in_place_of_a_panel():
         sc.find_design(TABLE)
 
 
+@pytest.mark.expects("UnusualOutcomeWarning")
 def test_no_experiment_periods():
     with pytest.raises(ValueError, match=r"no experiment periods.*2012"):
         sc.find_design(sc.Panel(TABLE)).estimate(sc.Panel(TABLE))
@@ -130,3 +131,16 @@ def test_a_label_listed_twice_is_refused(texas, argument):
 def test_a_weight_on_a_blank_period_is_refused_for_the_true_reason(texas):
     with pytest.raises(ValueError, match="not among the fitting periods or the covariates"):
         sc.find_design(texas, fit=96, predictor_weights={texas.periods[100]: 2})
+
+
+@pytest.mark.parametrize(
+    "design",
+    [
+        sc.find_design,
+        lambda panel: sc.draw_design(panel, length=1, max_treated=2),
+        lambda panel: sc.find_controls(panel, [0]),
+    ],
+)
+def test_a_panel_too_large_for_memory_is_refused_before_any_is_taken(design):
+    with pytest.raises(ValueError, match=r"30,000 units.*Combine the units"):
+        design(sc.Panel(np.ones((30_000, 8))))

@@ -30,6 +30,7 @@ def assert_same(ours, theirs):
 
 
 @pytest.mark.parametrize("objective", OBJECTIVES, ids=str)
+@pytest.mark.expects("UnusualOutcomeWarning")
 def test_rescaling_shifting_and_reordering_change_nothing(objective):
     rng, panel = np.random.default_rng(1), random_panel()
     moved = panel.outcomes * 10.0 ** rng.integers(-3, 9, 16) + 100 * rng.normal(size=16)
@@ -101,6 +102,7 @@ def test_a_predictor_weight_of_two_counts_the_predictor_twice():
         ({"blank": [12, 3]}, [0, 1, 2, *range(4, 12)], [3, 12]),
     ],
 )
+@pytest.mark.expects("UnusualOutcomeWarning")
 def test_periods(periods, fit, blank):
     design = sc.find_design(random_panel(), **periods)
     assert (list(design.fit_periods), list(design.blank_periods)) == (list(fit), list(blank))
@@ -111,6 +113,7 @@ def test_dates_may_be_given_as_text(texas):
     assert list(design.blank_periods) == [pd.Timestamp(2010, 1, 1), pd.Timestamp(2010, 2, 1)]
 
 
+@pytest.mark.expects("UnusualOutcomeWarning")
 def test_only_the_fitting_periods_choose_the_weights():
     outcomes = random_panel().outcomes
     outcomes.iloc[:, 10:] = 0.0

@@ -15,6 +15,7 @@ import pandas as pd
 from scdesign.basics.checks import choice, warn
 from scdesign.basics.labels import as_tuple, listing
 from scdesign.panel.panel import Panel
+from scdesign.warnings import ReadingWarning
 
 from . import numbers
 from .dates import UNEVEN, Timeline, of_the_usual_kind
@@ -178,7 +179,10 @@ def _without_periods(table: Table, labels: pd.Index) -> Table:
     shorter = table.without(table.layout.time, labels)
     before, after = (part.labels(table.layout.unit).categories for part in (table, shorter))
     if len(gone := before.difference(after)):
-        warn(f"Left out the unit {listing(gone)}, which has no row in the periods that are read.")
+        warn(
+            f"Left out the unit {listing(gone)}, which has no row in the periods that are read.",
+            ReadingWarning,
+        )
     return shorter
 
 

@@ -14,8 +14,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scdesign.basics.advice import setting
 from scdesign.basics.checks import warn
 from scdesign.basics.labels import listing, quote
+from scdesign.warnings import ReadingWarning
 
 from .labels import as_text, calendar_code, check_size, more
 from .table import Table
@@ -100,7 +102,7 @@ class Timeline:
 
 def _place(table: Table, label: int) -> str:
     if table.layout.time is None:
-        return "a heading, read as a period since only unit= is given"
+        return f"a heading, read as a period since only {setting('unit')} is given"
     return table.row(int(np.argmax(table.labels(table.layout.time).codes == label)))
 
 
@@ -206,7 +208,8 @@ def _numbers(labels: list[str], where: Callable[[int], str]) -> pd.Index | None:
     if not usual_word and numbers.min() in _SERIAL_DATES and numbers.max() in _SERIAL_DATES:
         warn(
             f"Periods such as {labels[0]} look like a spreadsheet's serial numbers for dates. "
-            "They stay numbers: to get dates, format them as dates and save the file again."
+            "They stay numbers: to get dates, format them as dates and save the file again.",
+            ReadingWarning,
         )
     return numbers
 
@@ -218,10 +221,12 @@ def _no_period(labels: list[str], odd: int, place: str, date_format: str | None)
     if better := better_spelling(labels, None, date_format):
         return ValueError(f"{found} Correct it, or {better}.")
     if any(_kind(label, date_format) is not None for label in labels):
-        return ValueError(f"{found} Correct it, or leave it out with exclude={labels[odd]!r}.")
+        return ValueError(
+            f"{found} Correct it, or leave it out with {setting('exclude', labels[odd])}."
+        )
     return ValueError(
         f"{found} Nor is any other. Check the column names. If these are dates, describe them in "
-        "date_format=, with the codes of strptime."
+        f"{setting('date_format')}, with the codes of strptime."
     )
 
 
@@ -240,12 +245,14 @@ def _dates(
             i = reading.index(None)
             part = "day" if order else "month"
             conflicts.append(f"{labels[i]!r} ({where(i)}) cannot have the {part} first")
-        raise ValueError(f"{' and '.join(conflicts)}. Spell all dates alike, and check dayfirst=.")
+        raise ValueError(
+            f"{' and '.join(conflicts)}. Spell all dates alike, and check {setting('dayfirst')}."
+        )
     for i, (one, other) in enumerate(zip(whole[0], whole[-1], strict=True)):
         if one != other:
             raise ValueError(
-                f"{labels[i]!r} ({where(i)}) may be {one:%d %B} or {other:%d %B}, and "
-                "no other date settles it. Set dayfirst=True or dayfirst=False."
+                f"{labels[i]!r} ({where(i)}) may be {one:%d %B} or {other:%d %B}, and no other "
+                f"date settles it. Set {setting('dayfirst', True)} or {setting('dayfirst', False)}."
             )
     if dayfirst is None and not date_format:
         _refuse_unclear_year(labels, where(0), whole[0])
@@ -261,14 +268,16 @@ def _refuse_unclear_year(labels: list[str], place: str, dates: list[datetime]) -
         if _flaws(labels, True, days) < (math.inf if one_digit else _disorder([*dates])):
             raise ValueError(
                 f"The number in {label!r} ({place}) may be a day or a year. Set "
-                f"date_format={days!r} if it is a day, or {days.replace('%d', '%y')!r} if not."
+                f"{setting('date_format', days)} if it is a day, or {days.replace('%d', '%y')!r} "
+                "if not."
             )
     one_day = len({(date.month, date.day) for date in dates}) == 1
     if one_day and (found := re.fullmatch(r"\d\d(\D)\d\d?\D\d\d", label)):
         year_first = found[1].join(["%y", "%m", "%d"])
         raise ValueError(
             f"The year in {label!r} ({place}) may come first or last. Set "
-            f"date_format={year_first!r} if it is first, and else dayfirst=True or dayfirst=False."
+            f"{setting('date_format', year_first)} if it is first, and else "
+            f"{setting('dayfirst', True)} or {setting('dayfirst', False)}."
         )
 
 
@@ -279,7 +288,10 @@ def _local(dates: list[datetime]) -> pd.DatetimeIndex:
         if None in offsets:
             bare = next(date for date in dates if not date.tzinfo)
             raise ValueError(f"The time {bare} has no zone, but others have. Give all or none one.")
-        warn("The times have different offsets from UTC, so they were all converted to UTC.")
+        warn(
+            "The times have different offsets from UTC, so they were all converted to UTC.",
+            ReadingWarning,
+        )
         dates = [date.astimezone(UTC) for date in dates]
     return pd.DatetimeIndex([date.replace(tzinfo=None) for date in dates])
 
@@ -426,7 +438,10 @@ def week_format(labels: list[str], date_format: str) -> str:
         other = re.sub("%[UW]", "%V", date_format).replace("%Y", "%G")
     if _flaws(labels, True, other) >= _flaws(labels, True, date_format):
         return date_format
-    warn(f"The weeks fit the format {other!r} better than {date_format!r}, and were read by it.")
+    warn(
+        f"The weeks fit the format {other!r} better than {date_format!r}, and were read by it.",
+        ReadingWarning,
+    )
     return other
 
 
@@ -434,13 +449,13 @@ def better_spelling(labels: list[str], dayfirst: bool | None, date_format: str |
     """Advice on a setting under which the labels have fewer flaws, or nothing."""
     present = _flaws(labels, dayfirst is not False, date_format)
     if dayfirst is not None and _flaws(labels, not dayfirst, date_format) < present:
-        return f"set dayfirst={not dayfirst}"
+        return f"set {setting('dayfirst', not dayfirst)}"
     formats = _likely_formats(labels[0])
     flaws = {name: _flaws(labels, True, form) for name, form in formats.items()}
     best = min(flaws, key=flaws.__getitem__, default=None)
     if best is None or flaws[best] >= present:
         return ""
-    return f"set date_format={formats[best]!r} to read them as {best}"
+    return f"set {setting('date_format', formats[best])} to read them as {best}"
 
 
 def _likely_formats(label: str) -> dict[str, str]:
@@ -485,17 +500,27 @@ def even_periods(periods: pd.Index, units: int, uneven: str, better: Callable[[]
     if uneven == "insert" and regular:
         check_size(units, count)
         full = pd.Index([period_at(i * step) for i in range(count)], dtype=periods.dtype)
-        warn(f"Inserted the period {listing(full.difference(periods))}, which no unit has.")
+        warn(
+            f"Inserted the period {listing(full.difference(periods))}, which no unit has.",
+            ReadingWarning,
+        )
         return full
     odd = np.flatnonzero(steps != step)
     before = periods[odd[0]]
     after = periods[odd[0] + 1]
     due = period_at(ticks[odd[0]] - ticks[0] + step)
-    insert = ", or uneven='insert' to add the absent periods as missing values" if regular else ""
-    remedy = f"set uneven='keep' to take them as they are{insert}"
+    insert = (
+        f", or {setting('uneven', 'insert')} to add the absent periods as missing values"
+        if regular
+        else ""
+    )
+    remedy = f"set {setting('uneven', 'keep')} to take them as they are{insert}"
     # Large numbers with wide holes between them are dates in some code, and `uneven` would hide it.
     if periods.dtype.kind == "i" and periods[-1] > _LAST_YEAR and count > 2 * len(periods):
-        remedy = "describe the dates that these numbers stand for in date_format=, as for strptime"
+        remedy = (
+            f"describe the dates that these numbers stand for in {setting('date_format')}, as for "
+            "strptime"
+        )
     raise ValueError(
         f"The time steps are uneven: {quote(before)} is followed by {quote(after)} instead of "
         f"{quote(due)}{more(odd.size)}. Check the periods, or {better() or remedy}."

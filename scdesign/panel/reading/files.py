@@ -18,8 +18,10 @@ from zipfile import BadZipFile, ZipFile
 
 import pandas as pd
 
+from scdesign.basics.advice import setting
 from scdesign.basics.checks import warn
 from scdesign.basics.labels import listing
+from scdesign.warnings import ReadingWarning
 
 from .dates import is_date
 from .labels import MOST_CELLS, TooLarge, as_text
@@ -133,7 +135,7 @@ def _open(file: _File) -> Source:
     if file.data.startswith(_GZIP):
         return _open_gzip(file)
     if file.sheet is not None:
-        raise ValueError(f"{file.path} is not an Excel workbook. Leave out sheet=.")
+        raise ValueError(f"{file.path} is not an Excel workbook. Leave out {setting('sheet')}.")
     if file.data.startswith(_PARQUET):
         return _frame(_read_parquet(file), file.layout)
     if _STATA.match(file.data):
@@ -227,18 +229,23 @@ def _as_utf8(data: bytes, path: str, encoding: str | None) -> bytes:
     try:
         text = data.removeprefix(codecs.BOM_UTF8).decode(encoding or marked or "utf-8")
     except LookupError:
-        raise ValueError(f"encoding={encoding!r} is unknown. Try 'utf-8' or 'cp1252'.") from None
+        raise ValueError(
+            f"{setting('encoding', encoding)} is unknown. Try 'utf-8' or 'cp1252'."
+        ) from None
     except UnicodeDecodeError as error:
         partly_utf8 = not data.decode(errors="ignore").isascii()
         if encoding or marked or partly_utf8:
             line = error.object.count(b"\n", 0, error.start) + 1
             raise ValueError(
-                f"Line {line} of {path} is not {encoding or error.encoding} text. Save the file "
-                "as UTF-8, or name its code page with encoding=, such as 'cp1250' or 'gbk'."
+                f"Line {line} of {path} is not {encoding or error.encoding} text. Save the file as "
+                f"UTF-8, or name its code page with {setting('encoding')}, such as 'cp1250' or "
+                "'gbk'."
             ) from None
         converted = _as_utf8(data, path, "cp1252")
         warn(
-            f"{path} is not UTF-8, so Windows-1252 is assumed. If names look wrong, set encoding=."
+            f"{path} is not UTF-8, so Windows-1252 is assumed. If names look wrong, set "
+            f"{setting('encoding')}.",
+            ReadingWarning,
         )
         return converted
     return text.removeprefix("\ufeff").encode()
@@ -295,13 +302,17 @@ def open_workbook(data: bytes, path: str, layout: Layout, sheet: str | int | Non
     chosen = chosen or [page for page in pages if page.title == str(sheet)]
     if not chosen:
         titles = listing((page.title for page in pages), most=12)
-        raise ValueError(f"{path} has no sheet {sheet!r}. Set sheet= to one of {titles}.")
+        raise ValueError(
+            f"{path} has no sheet {sheet!r}. Set {setting('sheet')} to one of {titles}."
+        )
     tables = {page.title: _sheet(page, layout) for page in chosen}
     fitting = [page for page in chosen if not layout.absent(tables[page.title].header)]
     fitting = [page for page in fitting if page.sheet_state == "visible"] or fitting
     names = [page.title for page in fitting]
     if len(names) > 1:
-        raise _SeveralSheets(f"The sheets {listing(names)} all fit. Choose one with sheet=.")
+        raise _SeveralSheets(
+            f"The sheets {listing(names)} all fit. Choose one with {setting('sheet')}."
+        )
     return tables[max(names or tables, key=lambda title: layout.likeness(tables[title].header))]
 
 
@@ -347,7 +358,8 @@ def read_stata(data: bytes, path: str, layout: Layout) -> pd.DataFrame:
         elif name == layout.outcome and (words := _words(labelled)):
             warn(
                 f"Some values of {column!r} have labels: {listing(words)}. Their numbers are "
-                "used. If a label stands for a missing value, recode it in Stata."
+                "used. If a label stands for a missing value, recode it in Stata.",
+                ReadingWarning,
             )
     return frame
 
@@ -357,7 +369,9 @@ def _labelled(data: bytes, column: str, codes: pd.Series) -> pd.Series:
     try:
         return pd.read_stata(io.BytesIO(data), columns=[column])[column]
     except ValueError:
-        warn(f"Some values of {column!r} share a label, so all go by their numbers.")
+        warn(
+            f"Some values of {column!r} share a label, so all go by their numbers.", ReadingWarning
+        )
         return codes
 
 
@@ -411,7 +425,8 @@ def _choose_member(archive: ZipFile, file: _File) -> tuple[str, str | int | None
     chosen = [name for name in members if _fits(archive, name, file)]
     if len(chosen) > 1:
         raise ValueError(
-            f"The files {listing(chosen)} in {file.path} all fit. Choose one with sheet=."
+            f"The files {listing(chosen)} in {file.path} all fit. Choose one with "
+            f"{setting('sheet')}."
         )
     if chosen:
         return chosen[0], file.sheet
@@ -419,7 +434,8 @@ def _choose_member(archive: ZipFile, file: _File) -> tuple[str, str | int | None
     if file.sheet is not None:
         wanted = f"the name {file.sheet!r}, or a sheet of that name with {wanted}"
     raise ValueError(
-        f"No file in {file.path} has {wanted}. Set sheet= to one of {listing(members, most=12)}."
+        f"No file in {file.path} has {wanted}. Set {setting('sheet')} to one of "
+        f"{listing(members, most=12)}."
     )
 
 

@@ -7,6 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from scdesign.basics.advice import setting
+
 MOST_UNITS = 5_000  # the solvers keep several matrices of units by units, each 200 MB at this size
 MOST_CELLS = 50_000_000  # 400 MB as numbers
 MOST_NAMED = 20  # units, periods or columns in a warning
@@ -81,7 +83,8 @@ def check_size(units: int, periods: int) -> None:
         raise TooLarge(
             f"The table has at least {units:,} units and {periods:,} periods. The limits are "
             f"{MOST_UNITS:,} units and {MOST_CELLS:,} cells (units times periods). Check that "
-            "unit= and time= name the right columns, or combine units or periods into larger ones."
+            f"{setting('unit')} and {setting('time')} name the right columns, or combine units or "
+            "periods into larger ones."
         )
 
 

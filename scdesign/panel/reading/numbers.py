@@ -9,7 +9,9 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
+from scdesign.basics.advice import setting
 from scdesign.basics.checks import warn
+from scdesign.warnings import ReadingWarning
 
 from .labels import TEXT, more
 
@@ -110,7 +112,8 @@ def read(
     if (marked := good & numbers.footnoted).any():
         warn(
             f"Read {example(marked)}{more(marked.sum())} without its footnote mark. The source "
-            "says what the marks mean: one may tell of an estimate, or a break in the series."
+            "says what the marks mean: one may tell of an estimate, or a break in the series.",
+            ReadingWarning,
         )
     return values
 
@@ -183,8 +186,8 @@ def _only_mark(numbers: Numbers, example: Callable[[np.ndarray], str]) -> str | 
     if len(needs) > 1:
         raise ValueError(
             f"{example(needs['.'])} needs a decimal point, but {example(needs[','])} needs a "
-            "decimal comma. Correct the wrong one, or set decimal='.' or ',' to count the other "
-            "as missing."
+            f"decimal comma. Correct the wrong one, or set {setting('decimal', '.')} or ',' to "
+            "count the other as missing."
         )
     return next(iter(needs), None)
 
@@ -202,7 +205,8 @@ def _refuse_doubt(
     if ambiguous.any():
         raise ValueError(
             f"{example(ambiguous)} may be a decimal or a number of thousands, and no other value "
-            "settles it. Name the decimal mark: decimal='.' or decimal=','."
+            f"settles it. Name the decimal mark: {setting('decimal', '.')} or "
+            f"{setting('decimal', ',')}."
         )
 
 

@@ -8,8 +8,10 @@ from difflib import SequenceMatcher
 import numpy as np
 import pandas as pd
 
+from scdesign.basics.advice import setting
 from scdesign.basics.checks import warn
 from scdesign.basics.labels import listing, quote, show
+from scdesign.warnings import ReadingWarning
 
 from .labels import MOST_NAMED, as_labels, as_text, calendar_code, more
 from .table import Table
@@ -32,7 +34,8 @@ def read_units(labels: list[str]) -> tuple[pd.Index, np.ndarray]:
     units = pd.Index(sorted(labels, key=_natural))
     if (alike := units.str.casefold().duplicated(keep=False)).any():
         warn(
-            f"{listing(units[alike])} differ only in letter case. They are kept as separate units."
+            f"{listing(units[alike])} differ only in letter case. They are kept as separate units.",
+            ReadingWarning,
         )
     return units, units.get_indexer(labels)
 
@@ -65,10 +68,10 @@ def combine(
                 f"{_cell(table, int(differs.argmax()))} is repeated with another value, so it is "
                 f"no copy to drop. {_advice_on_repeats(table, are_copies=False)}"
             )
-        warn(f"{found} Dropped the copies.")
+        warn(f"{found} Dropped the copies.", ReadingWarning)
         return grid
 
-    warn(f"{found} Took the {repeated} of each such set.")
+    warn(f"{found} Took the {repeated} of each such set.", ReadingWarning)
     combined = _of_parts(slots, values, size, repeated)
     _report_empty_parts(table, np.isnan(values) & ~np.isnan(combined[slots]), repeated, missing)
     return combined
@@ -84,12 +87,18 @@ def _advice_on_repeats(table: Table, are_copies: bool) -> str:
         if codes and finer and "%d" not in codes:
             time = [*layout.time_columns, finer[0]]
             return (
-                f"If the column {finer[0]!r} tells them apart, set time={time!r}. To merge them "
-                "instead, set repeated= to 'sum' or 'mean'."
+                f"If the column {finer[0]!r} tells them apart, set {setting('time', time)}. To "
+                f"merge them instead, set {setting('repeated')} to 'sum' or 'mean'."
             )
     if are_copies:
-        return "All are exact copies. Set repeated='drop', or repeated='sum' if each counts."
-    return "If they are parts of one value, set repeated= to 'sum' or 'mean'. If not, remove one."
+        return (
+            f"All are exact copies. Set {setting('repeated', 'drop')}, or "
+            f"{setting('repeated', 'sum')} if each counts."
+        )
+    return (
+        f"If they are parts of one value, set {setting('repeated')} to 'sum' or 'mean'. If not, "
+        "remove one."
+    )
 
 
 def _of_parts(slots: np.ndarray, values: np.ndarray, size: int, repeated: str) -> np.ndarray:
@@ -107,10 +116,14 @@ def _report_empty_parts(table: Table, empty: np.ndarray, repeated: str, missing:
     if word is not None and missing == "error":
         raise ValueError(
             f"{_cell(table, word)} is not a number, but is part of a {repeated}. Correct it, or "
-            f"set missing='drop_units' or any other choice, to take the {repeated} of the rest."
+            f"set {setting('missing', 'drop_units')} or any other choice, to take the {repeated} "
+            "of the rest."
         )
     place = table.where(int(empty.argmax()))
-    warn(f"A part has no number ({place}){more(empty.sum())}. Took the {repeated} of the rest.")
+    warn(
+        f"A part has no number ({place}){more(empty.sum())}. Took the {repeated} of the rest.",
+        ReadingWarning,
+    )
 
 
 def _cell(table: Table, cell: int) -> str:
@@ -177,12 +190,14 @@ def complete(outcomes: pd.DataFrame, words: str, missing: str) -> pd.DataFrame:
     if missing == "error" or obstacle:
         raise ValueError(f"{found}{obstacle} {twins or _advice(outcomes)}")
     if twins:
-        warn(twins)
+        warn(twins, ReadingWarning)
     if missing == "fill_zero":
-        warn(f"{found} Filled {gaps.sum():,} value(s) with zero.")
+        warn(f"{found} Filled {gaps.sum():,} value(s) with zero.", ReadingWarning)
         return outcomes.fillna(0.0)
     if missing == "fill_previous":
-        warn(f"{found} Filled {gaps.sum():,} value(s) with the unit's previous one.")
+        warn(
+            f"{found} Filled {gaps.sum():,} value(s) with the unit's previous one.", ReadingWarning
+        )
         return outcomes.ffill(axis="columns")
     trimmed = _trimmed(outcomes)
     _report_dropped(outcomes, trimmed, "Some units or periods have no number at all.")
@@ -219,7 +234,7 @@ def _report_dropped(outcomes: pd.DataFrame, kept: pd.DataFrame, why: str) -> Non
         if len(dropped := before.difference(after, sort=False)):
             reports.append(f"Dropped {len(dropped):,} {kind}(s): {listing(dropped, MOST_NAMED)}.")
     if reports:
-        warn(" ".join([why, *reports]))
+        warn(" ".join([why, *reports]), ReadingWarning)
 
 
 def _obstacle(outcomes: pd.DataFrame, missing: str) -> str:
@@ -242,15 +257,19 @@ def _advice(outcomes: pd.DataFrame) -> str:
     trimmed = _trimmed(outcomes)
     for missing in _DROPS:
         if not _obstacle(outcomes, missing):
-            remedies.append(f"missing={missing!r}, {_keeps(_dropped(trimmed, missing))}")
+            remedies.append(f"{setting('missing', missing)}, {_keeps(_dropped(trimmed, missing))}")
     window = _fullest_window(trimmed)
     if window.size > max(_dropped(trimmed, missing).size for missing in _DROPS):
         ends = window.columns[[0, -1]]
         span = tuple(map(show, ends)) if isinstance(ends, pd.DatetimeIndex) else (*ends.tolist(),)
-        remedies.append(f"periods={span!r} with missing='drop_units', {_keeps(window)}")
+        remedies.append(
+            f"{setting('periods', span)} with {setting('missing', 'drop_units')}, {_keeps(window)}"
+        )
     if not _obstacle(outcomes, "fill_previous"):
-        remedies.append("missing='fill_previous', which repeats a unit's last number")
-    remedies.append("missing='fill_zero', if a gap means zero")
+        remedies.append(
+            f"{setting('missing', 'fill_previous')}, which repeats a unit's last number"
+        )
+    remedies.append(f"{setting('missing', 'fill_zero')}, if a gap means zero")
     size = f"{len(outcomes):,} units and {outcomes.shape[1]:,} periods"
     return f"The table has {size}. Correct it, or set {'; or '.join(remedies)}."
 

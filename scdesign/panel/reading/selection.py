@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scdesign.basics.advice import setting
 from scdesign.basics.labels import as_tuple, listing, quote, suggestion
 
 from .dates import read_date
@@ -37,9 +38,10 @@ def find_exclusions(table: Table, exclude: Any) -> Exclusions:
         as_unit = _matches(name, units) if "units" in kinds else set()
         as_period = _matches(name, periods) if "periods" in kinds else set()
         if as_unit and as_period:
+            choices = [setting("exclude", {kind: [name]}) for kind in ("units", "periods")]
             raise ValueError(
                 f"exclude names {quote(name)}, which is both a unit and a period. Say which: "
-                f"exclude={{'units': [{name!r}]}} or exclude={{'periods': [{name!r}]}}."
+                f"{' or '.join(choices)}."
             )
         found.units.update(as_unit)
         found.periods.update(as_period)

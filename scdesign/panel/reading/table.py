@@ -11,8 +11,10 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype, union_categoricals
 
+from scdesign.basics.advice import setting
 from scdesign.basics.checks import warn
 from scdesign.basics.labels import listing, quote
+from scdesign.warnings import ReadingWarning
 
 from .labels import NOTE, TEXT, TOTAL, as_labels, as_text, check_size
 from .numbers import Numbers, scan
@@ -43,18 +45,20 @@ class Layout:
     def __post_init__(self) -> None:
         if len(self.keys) != (1 if self.outcome is None else 2):
             raise ValueError(
-                "Name the columns: unit=, time= and outcome= for a long table, unit= alone for a "
-                "table with a column for each period, or time= alone for one with a column for "
-                "each unit."
+                f"Name the columns: {setting('unit')}, {setting('time')} and {setting('outcome')} "
+                f"for a long table, {setting('unit')} alone for a table with a column for each "
+                f"period, or {setting('time')} alone for one with a column for each unit."
             )
         if self.unit is None and self.covariates:
             raise ValueError(
-                "A table with a column for each unit has no place for covariates= or weight=. "
-                "Read it without them, then use Panel(panel.outcomes, covariates, weights)."
+                f"A table with a column for each unit has no place for {setting('covariates')} or "
+                f"{setting('weight')}. Read it without them, then use Panel(panel.outcomes, "
+                "covariates, weights)."
             )
         if not all(isinstance(name, Hashable) for name in self.names):
             raise ValueError(
-                "unit=, outcome= and weight= each take one column name, and time= one or a list."
+                f"{setting('unit')}, {setting('outcome')} and {setting('weight')} each take one "
+                f"column name, and {setting('time')} one or a list."
             )
         if len({_fold(name) for name in self.names}) < len(self.names):
             raise ValueError(f"A column is named twice in {listing(self.names)}. Name each once.")
@@ -179,7 +183,10 @@ def _without_long_rows(rows: Rows, width: int, titled: int) -> Rows:
         if len(row) <= width or not any(row[titled:]):
             yield number, row
         elif TOTAL.fullmatch(row[-1]) or NOTE.fullmatch(row[0]) or _is_prose(row):
-            warn(f"Left out line {number} as a total or a note. It reads {listing(row)}.")
+            warn(
+                f"Left out line {number} as a total or a note. It reads {listing(row)}.",
+                ReadingWarning,
+            )
         else:
             raise ValueError(
                 f"Line {number} has {len(row)} cells ({listing(row)}) and the header has "
@@ -197,7 +204,8 @@ def _warn_of_split_numbers(numbers: list[int], block: np.ndarray) -> None:
         if row[-1] and SPLIT_NUMBER.search(" ".join(map(repr, row[1:]))):
             warn(
                 f"Line {number} ({listing(row)}) has more cells than some others. If two of "
-                "them are one number, such as 1,200, put quotation marks around it."
+                "them are one number, such as 1,200, put quotation marks around it.",
+                ReadingWarning,
             )
             return
 

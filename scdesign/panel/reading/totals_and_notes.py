@@ -5,8 +5,10 @@ import re
 import numpy as np
 import pandas as pd
 
+from scdesign.basics.advice import setting
 from scdesign.basics.checks import warn
 from scdesign.basics.labels import listing
+from scdesign.warnings import ReadingWarning
 
 from .dates import look_like_periods
 from .labels import (
@@ -50,16 +52,23 @@ def without_notes(table: Table, date_format: str | None) -> Table:
     blanks = np.array([labels == "" for labels in keys])
     unlabelled = blanks.any(axis=0)
 
+    # A row that lacks a label is passed over if it holds no number, or calls itself a total.
     left_out = unlabelled & (~numeric | called(keys[0], TOTAL))
-    left_out |= ~numeric & (keys[0] == as_text(table.layout.keys[0]))
+    repeated_headers = ~numeric & (keys[0] == as_text(table.layout.keys[0]))
+    left_out |= repeated_headers
     if table.layout.time is None:
         left_out |= _notes_among_units(table, values)
     else:
-        left_out |= called(keys[-1], TOTAL)
-        left_out |= _notes_among_periods(table, numeric, date_format) & ~blanks[-1]
+        totals_over_time = called(keys[-1], TOTAL)
+        has_period = ~blanks[-1]
+        notes = has_period & _notes_among_periods(table, numeric, date_format)
+        left_out |= totals_over_time | notes
+
+    # Two more kinds of row are known only by how they stand to the rows that hold data.
     data = numeric & ~unlabelled & ~left_out
+    has_no_label = np.asarray(blanks.all(axis=0))
     left_out |= _footers(table, data, numeric)
-    left_out |= _nameless_totals(values, data, np.asarray(blanks.all(axis=0)))
+    left_out |= _nameless_totals(values, data, has_no_label)
 
     _refuse_unlabelled(table, unlabelled & ~left_out, blanks)
     _report(table, left_out)
@@ -157,7 +166,8 @@ def _report(table: Table, left_out: np.ndarray) -> None:
     texts.append(as_text(table.cells_of(row).iloc[0]))
     warn(
         f"Left out {table.row(row)}{more(left_out.sum())} as a total or a note. "
-        f"It reads {listing(filter(None, texts)) or 'nothing'}."
+        f"It reads {listing(filter(None, texts)) or 'nothing'}.",
+        ReadingWarning,
     )
 
 
@@ -177,7 +187,7 @@ def only_periods(table: Table, date_format: str | None, keep: set[str]) -> Table
     left_out &= ~headings.isin(keep)
     if (named := left_out & (numeric | (headings != ""))).any():
         names = listing(headings[named].unique(), MOST_NAMED)
-        warn(f"Left out the column {names}, as the heading names no period.")
+        warn(f"Left out the column {names}, as the heading names no period.", ReadingWarning)
     return table.select(columns=~left_out)
 
 
@@ -207,10 +217,11 @@ def only_units(table: Table, periods: pd.Index, keep: set[str]) -> Table:
 
     if (named := left_out & (numeric.any(axis=0) | (headings != ""))).any():
         names = list(headings[named].unique())
-        remedy = " If one is a unit, name it in keep=." if any(names) else ""
+        remedy = f" If one is a unit, name it in {setting('keep')}." if any(names) else ""
         warn(
             f"Left out the column {listing(names, MOST_NAMED)}, which seems to hold no unit but "
-            f"a row's number, a part of the date, a flag or text.{remedy}"
+            f"a row's number, a part of the date, a flag or text.{remedy}",
+            ReadingWarning,
         )
     _warn_of_flags(headings, values, binary & ~left_out & ~headings.isin(keep))
     return table.select(columns=~left_out)
@@ -256,7 +267,8 @@ def _warn_of_flags(headings: pd.Categorical, values: np.ndarray, binary: np.ndar
     if switches.any() and most_are_larger:
         warn(
             f"Kept {listing(headings[switches])} as a unit, though it holds only 0 and 1. If it "
-            f"is a flag, set exclude={list(headings[switches])!r}."
+            f"is a flag, set {setting('exclude', list(headings[switches]))}.",
+            ReadingWarning,
         )
 
 
@@ -278,10 +290,17 @@ def without_totals(outcomes: pd.DataFrame, keep: set[str], parts_left_out: bool)
         agrees = _add_up(own, rest) | (parts_left_out & (own > rest))
         totals[named] = agrees.all(axis=1)
     if totals.any():
-        warn(f"Left out {listing(units[totals])}, which is the sum of the other units.")
+        warn(
+            f"Left out {listing(units[totals])}, which is the sum of the other units.",
+            ReadingWarning,
+        )
     if (named & ~totals).any():
         kept = list(units[named & ~totals])
-        warn(f"Kept {listing(kept)} as a unit. If it only sums up others, set exclude={kept!r}.")
+        warn(
+            f"Kept {listing(kept)} as a unit. If it only sums up others, set "
+            f"{setting('exclude', kept)}.",
+            ReadingWarning,
+        )
     return outcomes[~totals]
 
 
@@ -304,8 +323,10 @@ def warn_of_aggregates(outcomes: pd.DataFrame, remaining: pd.Index, keep: set[st
     names = [unit for unit in suspects.tolist() if unit in remaining and str(unit) not in keep]
     if names:
         warn(
-            f"Kept {listing(names)} as a unit, though it {why}. A design could choose to treat "
-            f"it. If it is an aggregate, set exclude={names!r}. If it is a unit, name it in keep=."
+            f"Kept {listing(names)} as a unit, though it {why}. A design could choose to treat it. "
+            f"If it is an aggregate, set {setting('exclude', names)}. If it is a unit, name it in "
+            f"{setting('keep')}.",
+            ReadingWarning,
         )
 
 

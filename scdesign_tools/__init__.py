@@ -1,0 +1,33 @@
+"""The tools beside the library: the commands, the book, the course and the experiment's reports.
+
+Start reading at `commands`. Only `report` is meant to be imported, and only by a notebook.
+"""
+
+from importlib.util import find_spec
+
+# The extras that only some commands need, with a module or two that each one brings.
+EXTRAS = {
+    "book": ("myst_nb", "sphinx_book_theme"),
+    "grading": ("hatchling", "nbgrader"),
+    "dask": ("distributed",),
+    "lab": ("jupyterlab",),
+    "test": ("nbval", "xdist"),
+}
+
+
+class RunError(Exception):
+    """A failure that the user reads as a message, without a traceback."""
+
+
+class BadInput(RunError):
+    """A notebook refused its data or its parameters. `advice` says why, without the cell."""
+
+    def __init__(self, message: str, advice: str) -> None:
+        super().__init__(message)
+        self.advice = advice
+
+
+def require(extra: str) -> None:
+    """Raise, and say what to install, unless an extra is installed."""
+    if not all(map(find_spec, EXTRAS[extra])):
+        raise RunError(f'This needs the `{extra}` extra: pip install ".[{extra}]" in a clone.')

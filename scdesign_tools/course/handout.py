@@ -1,0 +1,181 @@
+"""The folder that a teacher hands out: the lessons as assignments, and the library as a wheel."""
+
+import re
+import shutil
+import tempfile
+import tomllib
+from importlib import metadata
+from pathlib import Path
+
+from hatchling.builders.wheel import WheelBuilder
+from nbformat import NotebookNode
+from nbformat.v4 import new_code_cell, new_markdown_cell
+from nbgrader.preprocessors import ClearOutput, ClearSolutions, LockCells
+
+from scdesign import __version__
+from scdesign.basics.files import PACKAGE, write_together
+
+from .. import RunError, notebook
+from ..notebook import shown, tagged
+from ..page import single_page
+from ..runs import checkout, resource, select
+from .exercises import Exercise, opened_by
+
+FIRST_CELL = Path(__file__).with_name("first_cell.py")
+README = Path(__file__).with_name("for_students.md")
+# What the lessons refer to, as pages to read: students have no other copy.
+PAGES = {
+    "theory.html": "notebooks/theory.ipynb",
+    "other_designs.html": "notebooks/other_designs.ipynb",
+    "glossary.html": "docs/glossary.md",
+}
+# The suffix keeps formulas such as f[x](y) from passing for links.
+RELATIVE_LINK = re.compile(r"(!?)\[([^\]]*)\]\(([\w./-]+\.[a-z]{2,5}(?:#[^)\s]*)?)\)")
+CODE_STUB = '# YOUR CODE HERE\nraise NotImplementedError("Replace this line with your code.")'
+TEXT_STUB = "*Your answer in words: double-click here, and replace this line.*"
+SCRATCH = "# Room to try your function, and to work out your answer."
+NBGRADER_SCHEMA = 3
+
+# By name, since a user's own files, or the Walmart file, may lie in the same folder.
+DATA = ("texas_housing.csv", "california_prop99.csv", "flight_delays.csv")
+DATA_TERMS = ("README.md", "Apache-2.0.txt")
+
+
+def write_handout(folder: Path) -> None:
+    """Write every lesson to `folder` with no outputs and no solutions, beside the wheel."""
+    name, wheel = library_wheel()
+    files: dict[Path, str | bytes] = {
+        folder / name: wheel,
+        folder / "README.md": README.read_bytes(),
+    }
+    for page, source in PAGES.items():
+        top, file = source.split("/")
+        files[folder / page] = single_page(resource(top) / file, resource(top))
+    install = FIRST_CELL.read_text("utf-8").replace("WHEEL", name).strip()
+    for lesson in select(["course"]):
+        document = assignment(lesson.source_path)
+        document.cells.insert(0, new_code_cell(install, metadata={"tags": ["hide-input"]}))
+        files[folder / lesson.path.name] = notebook.saved_form(document)
+    _keep_work([path for path in files if path.suffix == ".ipynb"], folder)
+    write_together(files)
+
+
+def is_handed_out(name: str) -> bool:
+    """Whether a file of this name comes with the lessons, and so is no student's work."""
+    return name in PAGES or name == "README.md" or name.endswith(".whl")
+
+
+def assignment(lesson: Path) -> NotebookNode:
+    """A lesson as students get it."""
+    document = notebook.read(lesson)
+    cells = []
+    exercise = Exercise(0, 0)
+    for cell in shown(document):
+        exercise = opened_by(cell) or exercise
+        cells += _for_students(cell, exercise)
+    document.cells = cells
+    stubs = ClearSolutions(code_stub={"python": CODE_STUB}, text_stub=TEXT_STUB)
+    try:
+        for step in (stubs, LockCells(), ClearOutput()):
+            document, _ = step.preprocess(document, {})
+    except RuntimeError as error:
+        raise RunError(
+            f"{lesson}: {error}\nIn a cell tagged `solution`, and only there, put the part that "
+            "students write between `# BEGIN SOLUTION` and `# END SOLUTION`."
+        ) from None
+    return document
+
+
+def _for_students(cell: NotebookNode, exercise: Exercise) -> list[NotebookNode]:
+    """What stands in the handout in place of one cell of the lesson."""
+    name = f"exercise-{exercise.number}"
+    is_prose = cell.cell_type == "markdown"
+    if tagged(cell, "rubric"):
+        return []
+    if tagged(cell, "answer") or (tagged(cell, "solution") and is_prose):
+        written = _for_nbgrader(f"{name}-answer", solution=True)
+        return [new_code_cell(SCRATCH), new_markdown_cell(metadata=written)]
+    if tagged(cell, "solution"):
+        source = cell.source.replace("# Solution to", "# Your code for", 1)
+        return [new_code_cell(source, metadata=_for_nbgrader(f"{name}-code", solution=True))]
+    if tagged(cell, "check"):
+        role = _for_nbgrader(f"{name}-check", points=exercise.points)
+        # With this tag, Run All goes on past an exercise that is not done yet.
+        return [new_code_cell(cell.source, metadata={**role, "tags": ["raises-exception"]})]
+    if is_prose:
+        cell.source = RELATIVE_LINK.sub(_within_handout, cell.source)
+    return [cell]
+
+
+def _for_nbgrader(name: str, *, solution: bool = False, points: int | None = None) -> dict:
+    """The metadata by which nbgrader knows a cell: the student's own, or else a locked one."""
+    role = {
+        "schema_version": NBGRADER_SCHEMA,
+        "grade_id": name,
+        "solution": solution,
+        "locked": not solution,
+        "grade": points is not None,
+    }
+    if points is not None:
+        role["points"] = points
+    return {"nbgrader": role}
+
+
+def _within_handout(link: re.Match[str]) -> str:
+    """A link to a file that the handout lacks would lead nowhere, so only its words stay."""
+    page = f"{Path(link[3].partition('#')[0]).stem}.html"
+    if page in PAGES:
+        return f"[{link[2]}]({page})"
+    return link[2] if "/" in link[3] else link[0]
+
+
+def _keep_work(copies: list[Path], folder: Path) -> None:
+    """Set aside, outside the handout, the earlier copies that someone has run and saved."""
+    worked = [path for path in copies if path.is_file() and b'"output_type"' in path.read_bytes()]
+    if worked:
+        kept = Path(tempfile.mkdtemp(prefix=f"{folder.name}-earlier-", dir=folder.parent))
+        write_together({kept / path.name: path.read_bytes() for path in worked})
+        print(f"Lessons that had been worked in are kept in {kept}")
+
+
+# --- A wheel of the library alone: no lessons, and no command line ---
+
+
+def library_wheel() -> tuple[str, bytes]:
+    """The wheel's file name, and its content."""
+    project, licence = _declared()
+    project |= {"name": "scdesign", "version": __version__}
+    config = {
+        "project": {"license": "MIT", "license-files": ["LICENSE"], **project},
+        "tool": {"hatch": {"build": {"packages": ["scdesign"], "ignore-vcs": True}}},
+    }
+    with tempfile.TemporaryDirectory(prefix="scdesign-") as name:
+        root = Path(name)
+        for place, file in _files().items():
+            copy = root / "scdesign" / place
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(file, copy)
+        (root / "LICENSE").write_text(licence, "utf-8")
+        (wheel,) = WheelBuilder(name, config=config).build(directory=name, versions=["standard"])
+        return Path(wheel).name, Path(wheel).read_bytes()
+
+
+def _files() -> dict[Path, Path]:
+    """The library's source and example panels, by their places in the package."""
+    library = {file.relative_to(PACKAGE): file for file in PACKAGE.rglob("*.py")}
+    del library[Path("__main__.py")]  # it would only start the tools
+    return library | {Path("_data", name): resource("data") / name for name in DATA + DATA_TERMS}
+
+
+def _declared() -> tuple[dict, str]:
+    """The library's requirements, and the text of its licence."""
+    if folder := checkout():
+        project = tomllib.loads((folder / "pyproject.toml").read_text("utf-8"))["project"]
+        wanted = {key: project[key] for key in ("requires-python", "dependencies")}
+        return wanted, (folder / "LICENSE").read_text("utf-8")
+    installed = metadata.distribution("scdesign")
+    wanted = {
+        "requires-python": installed.metadata["Requires-Python"],
+        "dependencies": [line for line in installed.requires or () if "extra ==" not in line],
+    }
+    return wanted, installed.read_text("licenses/LICENSE") or ""

@@ -1,0 +1,174 @@
+"""The runs that the project knows, and the folders that they read and write."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from scdesign.basics import files
+
+from . import RunError
+
+
+@dataclass(frozen=True)
+class Run:
+    """One notebook, and when and how it is run."""
+
+    name: str
+    exhibits: str
+    family: str = ""  # the run that this one varies, and whose name brings it too
+    parameters: dict[str, Any] = field(default_factory=dict)  # those that no flag changes
+    folder: str = ""
+    stage: str = "default"  # or "--all", or "by name"
+    long: bool = False
+    after: tuple[str, ...] = ()  # runs whose replications or scores it uses, if they run too
+    reads_scores: bool = False  # it needs the scorecard as it stands
+    timed: bool = False  # it measures speed, so nothing may run beside it
+    walmart: bool = False
+    fallback: dict[str, Any] = field(default_factory=dict)  # parameters that do without Walmart
+    # If its advice is worded for the command line, the parameters that have flags of their own.
+    flags: tuple[str, ...] = ()
+
+    @property
+    def path(self) -> Path:
+        """Where the notebook is, below a `notebooks` folder."""
+        return Path("runs" if self.family else self.folder, f"{self.name}.ipynb")
+
+    @property
+    def source_path(self) -> Path:
+        """The notebook that is executed."""
+        return resource("notebooks") / self.path
+
+
+SHORTHANDS = ("file", "unit", "time", "outcome")
+TABLES = (
+    "simulation",
+    "simulation_nonlinear",
+    "simulation_null",
+    "randomization",
+    "randomization_walmart",
+)
+RUNS = (
+    Run("walmart", "Figures 2, 3, OA.1-OA.4", walmart=True, fallback={"dataset": "texas"}),
+    Run("clustering", "Figure 1"),
+    Run("single_simulation", "Figures 4, 5, OA.5-OA.8"),
+    Run("simulation", "Tables 2, OA.1", long=True),
+    Run("simulation_nonlinear", "Tables 3, OA.2", "simulation", {"model": "nonlinear"}, long=True),
+    Run(
+        "simulation_null",
+        "Table 4",
+        "simulation",
+        {"model": "null"},
+        long=True,
+        after=("simulation",),
+    ),
+    Run("randomization", "Table 5", long=True, after=("simulation",)),
+    Run(
+        "randomization_walmart",
+        "Table 1",
+        "randomization",
+        {"dataset": "walmart"},
+        long=True,
+        walmart=True,
+    ),
+    Run(
+        "scorecard",
+        "every table against the published one",
+        long=True,
+        after=TABLES,
+        reads_scores=True,
+    ),
+    Run("theory", "the assumptions and the theorems, in pictures", stage="--all", long=True),
+    Run(
+        "revision",
+        "the additions in the authors' later programs",
+        stage="--all",
+        long=True,
+        after=("simulation", "simulation_nonlinear"),
+    ),
+    Run(
+        "other_designs",
+        "a race of rival designs, and a Monte Carlo for your own",
+        stage="--all",
+        long=True,
+        walmart=True,
+        fallback={"walmart": False},
+    ),
+    Run(
+        "your_experiment",
+        "a design and its analysis, for your own file",
+        stage="--all",
+        flags=SHORTHANDS,
+    ),
+    Run(
+        "calibration",
+        "both tests' false alarms, coverage and power",
+        stage="--all",
+        long=True,
+        walmart=True,
+        fallback={"walmart": False},
+    ),
+    Run(
+        "benchmark",
+        "the solvers' speed beside SCIP and Gurobi",
+        stage="by name",
+        timed=True,
+        walmart=True,
+    ),
+)
+
+
+def catalogue() -> list[Run]:
+    """Every run in order, with the lessons last."""
+    lessons = sorted((resource("notebooks") / "course").glob("*.ipynb"))
+    return [
+        *RUNS,
+        *(Run(path.stem, "part of the course", folder="course", stage="--all") for path in lessons),
+    ]
+
+
+def select(names: list[str], everything: bool = False) -> list[Run]:
+    """The runs called for. A notebook's name brings its family, and `course` every lesson."""
+    runs = catalogue()
+    aliases = {run.name: {run.name, run.family, run.folder} - {""} for run in runs}
+    known = sorted(set().union(*aliases.values()))
+    if unknown := [name for name in names if name not in known]:
+        raise RunError(f"There is no run called {unknown[0]!r}. Choose from: {', '.join(known)}.")
+    stages = [] if names else ["default"]
+    if everything:
+        stages = ["default", "--all"]
+    return [run for run in runs if run.stage in stages or aliases[run.name] & set(names)]
+
+
+def resource(folder: str) -> Path:
+    """The project's `data`, `docs` or `notebooks` folder: in an installed wheel, or a checkout."""
+    if folder == "data":
+        return files.data_folder()
+    packed = Path(__file__).with_name(f"_{folder}")
+    return packed if packed.is_dir() else files.PACKAGE.parent / folder
+
+
+def checkout() -> Path | None:
+    """The project's folder, or None when the package was installed from a wheel."""
+    notebooks = resource("notebooks")
+    return notebooks.parent if notebooks.name == "notebooks" else None
+
+
+@dataclass(frozen=True)
+class Folders:
+    """`results` receives `notebooks` and `figures`; `build` holds what is never committed."""
+
+    results: Path
+    build: Path
+
+    @property
+    def figures(self) -> Path:
+        """Where the exhibits are published."""
+        return self.results / "figures"
+
+    @classmethod
+    def choose(cls, out: Path | None, in_place: bool = True) -> "Folders":
+        """The folders for `--out`. Only with `in_place` can they be the committed ones."""
+        project = checkout()
+        root = (out or project or Path("build")).expanduser().resolve()
+        build = root / "build"
+        return cls(build if root == project and not in_place else root, build)

@@ -1,0 +1,61 @@
+"""Advice suits its reader, and every warning has a class of its own."""
+
+import ast
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import scdesign as sc
+from scdesign.basics.advice import setting
+
+AWKWARD = "x=1 find_design with a unit 'b'"
+
+
+@pytest.mark.parametrize(
+    ("given", "in_python", "words"),
+    [
+        (("missing", "fill_zero"), "missing='fill_zero'", ["-p", "missing", "fill_zero"]),
+        (("max_treated", 3), "max_treated=3", ["--max-treated", "3"]),
+        (("sheet",), "sheet=", ["-p", "sheet"]),
+        (("exclude", ["$5 a", 7]), "exclude=['$5 a', 7]", ["--exclude", "$5 a", "7"]),
+        (("keep", ["a"]), "keep=['a']", ["-p", "keep", "['a']"]),
+    ],
+)
+def test_a_setting_is_an_argument_or_a_flag(given, in_python, words, monkeypatch):
+    assert setting(*given) == in_python
+    monkeypatch.setenv("SCDESIGN_FLAGS", "max_treated exclude")
+    assert shlex.split(setting(*given)) == words
+
+
+@pytest.mark.expects("DependenceWarning")
+def test_a_markets_name_survives_in_advice_for_the_command_line(monkeypatch):
+    monkeypatch.setenv("SCDESIGN_FLAGS", "exclude")
+    sales = pd.DataFrame(np.random.default_rng(0).normal(100, 1, (6, 30)), [AWKWARD, *"abcde"])
+    design = sc.find_design(sc.Panel(sales), fit=12, blank=12, max_treated=2)
+    sales.loc[AWKWARD, 26:] = 0
+    with pytest.warns(sc.warnings.UnusualOutcomeWarning) as caught:
+        design.estimate(sc.Panel(sales))
+    message = str(caught[0].message)
+    assert f"market {AWKWARD!r} falls" in message
+    flags = message.partition("analyse with ")[2].partition(". But")[0]
+    assert shlex.split(flags) == ["--exclude", AWKWARD]
+
+
+def test_no_message_is_given_as_a_warning_without_a_class():
+    calls = [
+        node
+        for file in Path(sc.__file__).parent.rglob("*.py")
+        for node in ast.walk(ast.parse(file.read_bytes()))
+        if isinstance(node, ast.Call) and ast.unparse(node.func) == "warn"
+    ]
+    texts = [call for call in calls if isinstance(call.args[0], ast.Constant | ast.JoinedStr)]
+    assert len(texts) > 20
+    assert [ast.unparse(call) for call in texts if len(call.args) < 2] == []
+
+
+def test_a_filter_on_user_warnings_still_catches_every_kind():
+    kinds = [kind for kind in vars(sc.warnings).values() if isinstance(kind, type)]
+    assert kinds and all(issubclass(kind, UserWarning) for kind in kinds)
