@@ -107,7 +107,7 @@ def _refitted(design: Solution, problem: Problem, cluster: np.ndarray) -> Soluti
 def _nearest_mix(offsets: np.ndarray, donors: np.ndarray, problem: Problem) -> np.ndarray:
     """The donors' weights that bring their offsets from a target nearest to zero."""
     terms = Terms(lambda2=problem.terms.lambda2, ridge=problem.terms.ridge)
-    rules = replace(Rules.plain(len(donors), most=1), can_control=donors)
+    rules = replace(Rules.plain(len(donors), max_treated=1), can_control=donors)
     any_other = np.arange(len(donors)) == donors.argmin()  # the solver wants a treated unit
     return fit_set(offsets @ offsets.T, terms, rules, any_other, new_meter()).control
 

@@ -14,7 +14,7 @@ from scdesign.basics.labels import as_tuple, by_unit, listing, locate, quote, re
 from scdesign.panel.panel import non_negative
 from scdesign.solvers import Rules, admissible_set, cheapest_set
 
-DEFAULT_FLOOR = 0.01  # the smallest weight that shows in a table of two decimals
+DEFAULT_MIN_WEIGHT = 0.01  # the smallest weight that shows in a table of two decimals
 ROLES = ("must_treat", "never_treat", "never_control")
 
 Pairs = tuple[tuple[Any, ...], ...]
@@ -112,7 +112,7 @@ def constrain(rules: Rules, constraints: Constraints, units: pd.Index) -> Rules:
 
     The budget is the paper's c′d ≤ B (Section 2), where dⱼ is 1 if unit j is treated.
     """
-    if constraints is _no_constraints() and rules.least == 1:
+    if constraints is _no_constraints() and rules.min_treated == 1:
         return rules
 
     def named_in(role: str) -> np.ndarray:
@@ -132,15 +132,15 @@ def constrain(rules: Rules, constraints: Constraints, units: pd.Index) -> Rules:
         can_treat=~named_in("never_treat"),
         can_control=~named_in("never_control"),
         neighbors=np.concatenate([pairs, pairs[:, ::-1]]),
-        floor=_floor(constraints, rules.least),
+        min_weight=_min_weight(constraints, rules.min_treated),
     )
 
 
-def _floor(constraints: Constraints, least: int) -> float:
+def _min_weight(constraints: Constraints, min_treated: int) -> float:
     """The least weight of a treated unit."""
-    forced = least > 1 or bool(constraints.must_treat)
+    forced = min_treated > 1 or bool(constraints.must_treat)
     if constraints.min_weight is None:
-        return DEFAULT_FLOOR if forced else 0.0
+        return DEFAULT_MIN_WEIGHT if forced else 0.0
     if forced and constraints.min_weight == 0:
         raise ValueError(
             "min_weight is 0, so min_treated and must_treat could be met by weights too small to "
@@ -263,9 +263,9 @@ def _describe(rules: Rules, units: pd.Index) -> dict[str, str]:
         "can_control": f"never_control ({listing(units[~rules.can_control])})",
         "can_treat": f"never_treat ({listing(units[~rules.can_treat])})",
         "must_treat": f"must_treat ({listing(units[rules.must_treat])})",
-        "floor": f"min_weight={rules.floor:g}",
-        "least": f"min_treated={rules.least}",
-        "most": setting("max_treated", int(rules.most)),
+        "min_weight": f"min_weight={rules.min_weight:g}",
+        "min_treated": f"min_treated={rules.min_treated}",
+        "max_treated": setting("max_treated", int(rules.max_treated)),
         "budget": f"budget={rules.budget:,.12g}",
     }
 

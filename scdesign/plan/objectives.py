@@ -7,7 +7,7 @@ treated and control weights.
 from dataclasses import KW_ONLY, dataclass, field, fields
 
 from scdesign.basics.checks import number
-from scdesign.solvers import EACH_UNIT, POPULATION, TREATED, Terms
+from scdesign.solvers import EACH_UNIT, TREATED, Terms
 
 
 @dataclass(frozen=True, repr=False)
@@ -88,9 +88,9 @@ OBJECTIVES = {kind.__name__: kind for kind in (Base, WeaklyTargeted, UnitLevel, 
 
 def terms_of(objective: Objective) -> Terms:
     """An objective as the solvers read it: what the controls aim at, and how much that counts."""
-    penalties = (objective.lambda1, objective.lambda2, objective.ridge)
+    terms = Terms(lambda1=objective.lambda1, lambda2=objective.lambda2, ridge=objective.ridge)
     if isinstance(objective, WeaklyTargeted):
-        return Terms(TREATED, objective.beta, *penalties)
+        return terms._replace(aim=TREATED, beta=objective.beta)
     if isinstance(objective, UnitLevel):
-        return Terms(EACH_UNIT, objective.xi, *penalties)
-    return Terms(POPULATION, 1.0, *penalties)
+        return terms._replace(aim=EACH_UNIT, xi=objective.xi)
+    return terms

@@ -79,11 +79,11 @@ class Plan:
 
     def rules(self) -> Rules:
         """The constraints, by position. The counts are the paper's m̲ ≤ ‖w‖₀ ≤ m̄ (Section 2)."""
-        most = self.max_treated
-        if most is not None:
-            most = self._group_size(most, "max_treated")
+        max_treated = self.max_treated
+        if max_treated is not None:
+            max_treated = self._group_size(max_treated, "max_treated")
         rules = Rules.plain(
-            len(self.units), most, self._group_size(self.min_treated, "min_treated")
+            len(self.units), max_treated, self._group_size(self.min_treated, "min_treated")
         )
         if self.clusters is not None:
             rules = self._with_clusters(rules)

@@ -4,7 +4,7 @@
 explains the rest. This folder knows no labels or tables.
 """
 
-from .candidate_sets import affordable_sets, fullest, placebo_designs, rough_fits
+from .candidate_sets import affordable_sets, placebo_designs, rough_fits, rules_for_largest_size
 from .driver import SOLVERS, is_compiled, solve, solve_briefly, warm_up
 from .feasibility import admissible_set, cheapest_set
 from .meter import new_meter

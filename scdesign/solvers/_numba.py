@@ -75,7 +75,7 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
-class _Drafts(CPUCodeLibrary):
+class _UnoptimizedLibrary(CPUCodeLibrary):
     """The kernels' code, left as it is until the entry that calls them is optimised as a whole.
 
     numba would make machine code for every kernel, each time with all the kernels below it.
@@ -103,14 +103,14 @@ class _Drafts(CPUCodeLibrary):
 
 
 class _KernelCompiler(Compiler):
-    """numba's compiler, writing every kernel into one library of drafts."""
+    """numba's compiler, writing every kernel into one unoptimised library."""
 
-    drafts: _Drafts | None = None
+    shared_library: _UnoptimizedLibrary | None = None
 
     def __init__(self, typing: Any, target: Any, _: Any, *rest: Any) -> None:
-        if _KernelCompiler.drafts is None or _KernelCompiler.drafts.closed:
-            _KernelCompiler.drafts = _Drafts(target.codegen(), "kernels")
-        super().__init__(typing, target, _KernelCompiler.drafts, *rest)
+        if _KernelCompiler.shared_library is None or _KernelCompiler.shared_library.closed:
+            _KernelCompiler.shared_library = _UnoptimizedLibrary(target.codegen(), "kernels")
+        super().__init__(typing, target, _KernelCompiler.shared_library, *rest)
 
 
 # --- Passing a named tuple of arrays by address ---

@@ -31,7 +31,7 @@ NO_ROOM = 1e-13  # lower bounds that leave less than this have used all the weig
 MOST_STALLS = 4  # rounds without gain, each on a fresh factor, before rounding is blamed
 LAST_BITS = 1 + 1e-15
 TINY = 1e-30
-NOBODY = -1
+NO_UNIT = -1
 
 
 class Quadratic(NamedTuple):
@@ -46,7 +46,7 @@ class Quadratic(NamedTuple):
     lower: np.ndarray
     x: np.ndarray  # the warm start, and then the answer
     gradient: np.ndarray
-    anchor: np.ndarray  # of each row, or NOBODY where the row cannot move
+    anchor: np.ndarray  # of each row, or NO_UNIT where the row cannot move
     row: np.ndarray  # of each free weight,
     unit: np.ndarray  # its unit,
     slope: np.ndarray  # the slope of moving weight to it from its anchor,
@@ -156,12 +156,12 @@ def _make_feasible(q: Quadratic, rows: int) -> None:
 @kernel
 def _best_alone(q: Quadratic, g: int) -> int:
     best = 0
-    least = np.inf
+    lowest = np.inf
     for j in range(len(q.gram)):
         value = q.form[g, g] * q.gram[j, j] + q.linear[g, j]
-        if q.allowed[g, j] and value < least:
+        if q.allowed[g, j] and value < lowest:
             best = j
-            least = value
+            lowest = value
     return best
 
 
@@ -174,7 +174,7 @@ def _list_free(q: Quadratic, rows: int) -> int:
     for g in range(rows):
         x = q.x[g]
         lower = q.lower[g]
-        anchor = NOBODY
+        anchor = NO_UNIT
         largest = 0.0
         for j in range(len(x)):
             if x[j] - lower[j] > largest:
@@ -239,23 +239,23 @@ def _price(q: Quadratic, rows: int) -> tuple[float, float, int, int]:
     row = 0
     unit = 0
     for g in range(rows):
-        if q.anchor[g] == NOBODY:
+        if q.anchor[g] == NO_UNIT:
             continue
         gradient = q.gradient[g]
         level = gradient[q.anchor[g]]
-        least = 0.0
+        lowest = 0.0
         room = 0.0
         for j in range(len(gradient)):
             slope = q.allowed[g, j] * (gradient[j] - level)
             spare = q.x[g, j] - q.lower[g, j]
             gap += spare * slope
             room += spare
-            least = min(least, slope)
+            lowest = min(lowest, slope)
             if (spare <= 0) & (slope < steepest):
                 steepest = slope
                 row = g
                 unit = j
-        gap -= room * least
+        gap -= room * lowest
     return gap, steepest, row, unit
 
 
@@ -304,28 +304,28 @@ def _advance(q: Quadratic, free: int) -> tuple[float, int]:
 
     length = 1.0
     blocker = free
-    drains = q.scratch  # what each row's anchor must give up
-    drains[0] = 0.0
-    drains[1] = 0.0
+    anchor_loss = q.scratch  # what each row's anchor must give up
+    anchor_loss[0] = 0.0
+    anchor_loss[1] = 0.0
     for a in range(free):
         g = q.row[a]
         spare = x[g, q.unit[a]] - lower[g, q.unit[a]]
-        drains[g] += step[a]
+        anchor_loss[g] += step[a]
         if spare + length * step[a] <= 0:
             blocker = a
             if step[a] < 0:
                 length = -spare / step[a]
     for g in range(2):
         spare = x[g, q.anchor[g]] - lower[g, q.anchor[g]]
-        if drains[g] > 0 and spare <= length * drains[g]:
+        if anchor_loss[g] > 0 and spare <= length * anchor_loss[g]:
             blocker = -1 - g
-            length = spare / drains[g]
+            length = spare / anchor_loss[g]
 
     for a in range(free):
         _move(q, q.row[a], q.unit[a], length * step[a], a == blocker)
     for g in range(2):
-        if drains[g] != 0:
-            _move(q, g, q.anchor[g], -length * drains[g], blocker == -1 - g)
+        if anchor_loss[g] != 0:
+            _move(q, g, q.anchor[g], -length * anchor_loss[g], blocker == -1 - g)
     return length, blocker
 
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ._numba import kernel
-from .active_set_qp import NOBODY
+from .active_set_qp import NO_UNIT
 from .meter import LIMIT, LOOP, PRODUCT, PROVED, STEP, USED, expired
 from .problem import EACH_UNIT, POPULATION
 from .relaxation import fit, relax
-from .separable import NUDGED
+from .separable import JITTER_MARGIN
 from .state import IN, OPEN, OUT, TRIAL, State, copy, count_in, cutoff, record, reset
 from .subset_enumeration import Screen, Walk, enumerate_subsets, enumeration_work
 
@@ -17,37 +17,37 @@ ROOT = TRIAL + 1
 # A node is enumerated when branching would split off less than this many relaxations' worth of the
 # enumeration. So where the bounds rule nothing out, the tree adds little to the work.
 WORTH_A_NODE = 10
-OVERRUN = 4  # an enumeration that takes this many times its ration gives way to branching
-TRIAL_SHARE = 0.02  # of its allowance, that a proof gets before its pace is judged
-CROWDING = 0.1  # breaking the cap, the budget or the floor counts like this much control weight
-LEAST_VIOLATION = 1e-200  # too few units is the fault of every OPEN one, but of none in particular
+OVERRUN = 4  # an enumeration that exceeds its work limit by this factor gives way to branching
+GRACE_SHARE = 0.02  # a proof uses this share of its work limit before its progress is judged
+LIMIT_VIOLATION = 0.1  # breaking the cap, the budget or min_weight counts as this much overlap
+LEAST_VIOLATION = 1e-200  # with too few treated, this makes every OPEN unit eligible for branching
 NODE_LOOPS = 8  # passes over the units that a node makes outside the kernel
-RELAXATIONS, RELAXING, ENUMERATING = range(3)  # a tree's tallies: a count, and two sums of work
+RELAXATIONS, RELAXING, ENUMERATING = range(3)  # a tree's counters: a count, and two sums of work
 
 
 class Tree(NamedTuple):
     """What steers the branching, and its memory."""
 
-    mirrored: bool  # every design has a twin with its sides swapped, so half the tree will do
-    together: bool  # whether the relaxation fits both sides at once
+    symmetric: bool  # every design has a twin with its sides swapped, so half the tree will do
+    jointly: bool  # whether the relaxation fits both sides at once
     uniqueness: np.ndarray  # unit: 1 / Pⱼⱼ
     bounds: np.ndarray  # node
-    parts: np.ndarray  # node: its share of the whole proof
+    shares: np.ndarray  # node: its share of the whole proof
     control: np.ndarray  # unit: its control weight, over all treated units
-    tallies: np.ndarray
+    counters: np.ndarray
 
 
-def new_tree(s: State, mirrored: bool) -> Tree:
+def new_tree(s: State, symmetric: bool) -> Tree:
     """Room for the state's stack of nodes."""
     nodes, units = s.status.shape
     return Tree(
-        mirrored=mirrored,
-        together=False,
+        symmetric=symmetric,
+        jointly=False,
         uniqueness=np.zeros(units),
         bounds=np.zeros(nodes),
-        parts=np.zeros(nodes),
+        shares=np.zeros(nodes),
         control=np.zeros(units),
-        tallies=np.zeros(3),
+        counters=np.zeros(3),
     )
 
 
@@ -67,42 +67,42 @@ def branch(s: State, screen: Screen, walk: Walk, tree: Tree) -> float:
     """
     meter = s.meter
     began = meter[USED]
-    mirrored = tree.mirrored
+    symmetric = tree.symmetric
     meter[PROVED] = 0.0
     node = ROOT
     reset(s, node, s.root)
     tree.bounds[node] = 0.0
-    tree.parts[node] = 1.0
+    tree.shares[node] = 1.0
     while node >= ROOT:
         before = meter[USED]
-        chosen, undecided = _narrow(s, s.status[node])
-        value = relax(s, node, cutoff(s), tree.together) if undecided >= 0 else np.inf
+        chosen, undecided = _propagate(s, s.status[node])
+        value = relax(s, node, cutoff(s), tree.jointly) if undecided >= 0 else np.inf
         meter[USED] += NODE_LOOPS * (LOOP + STEP * len(s.root))
-        tree.tallies[RELAXING] += meter[USED] - before
-        tree.tallies[RELAXATIONS] += 1
+        tree.counters[RELAXING] += meter[USED] - before
+        tree.counters[RELAXATIONS] += 1
         if expired(meter):
             break
         tree.bounds[node] = value
 
-        unit = _offender(s, tree, node) if value < cutoff(s) else NOBODY
-        if unit == NOBODY and value < cutoff(s):
+        unit = _branching_unit(s, tree, node) if value < cutoff(s) else NO_UNIT
+        if unit == NO_UNIT and value < cutoff(s):
             record(s, node, value)
-        if unit == NOBODY or _try_enumeration(s, screen, walk, tree, node, chosen, undecided):
-            meter[PROVED] += tree.parts[node]
+        if unit == NO_UNIT or _try_enumeration(s, screen, walk, tree, node, chosen, undecided):
+            meter[PROVED] += tree.shares[node]
             node -= 1
             continue
-        if node + 1 == len(s.status) or _hopeless(meter, began):
+        if node + 1 == len(s.status) or _behind_schedule(meter, began):
             break
         s.status[node, unit] = OUT
-        if mirrored:
-            mirrored = False
+        if symmetric:
+            symmetric = False
             continue
         # About this share of the designs below the node treat the unit.
-        share = min(0.5, (s.most - chosen) / undecided)
+        share = min(0.5, (s.max_treated - chosen) / undecided)
         _push(s, tree, node, unit, share)
-        if s.terms.aim == POPULATION and not tree.together and screen.precision.size:
-            _charge(s, tree, node, 0, unit)
-            _charge(s, tree, node + 1, 1, unit)
+        if s.terms.aim == POPULATION and not tree.jointly and screen.precision.size:
+            _raise_bound(s, tree, node, 0, unit)
+            _raise_bound(s, tree, node + 1, 1, unit)
         node += 1
     lowest = np.inf
     for waiting in range(ROOT, node + 1):
@@ -115,49 +115,49 @@ def _try_enumeration(
     s: State, screen: Screen, walk: Walk, tree: Tree, node: int, chosen: int, undecided: int
 ) -> bool:
     """Enumerate a node's sets if that should be quicker than branching. Say if it is settled."""
-    slots = s.most - chosen
+    slots = s.max_treated - chosen
     if slots > len(walk.q) or 2 * slots >= undecided:  # with so many, the cap rules little out
         return False
-    tallies = tree.tallies
-    relaxation = tallies[RELAXING] / tallies[RELAXATIONS]
-    ration = WORTH_A_NODE * relaxation * undecided / slots
+    counters = tree.counters
+    relaxation = counters[RELAXING] / counters[RELAXATIONS]
+    work_limit = WORTH_A_NODE * relaxation * undecided / slots
     # Expect evaluating to add as much to this walk as it has to the earlier ones.
-    walking = tallies[ENUMERATING] - walk.evaluating[0]
-    surcharge = walk.evaluating[0] / walking if walking > 0 else 0.0
-    if enumeration_work(chosen, undecided, slots) * (1 + surcharge) > ration:
+    walking = counters[ENUMERATING] - walk.evaluating[0]
+    evaluation_overhead = walk.evaluating[0] / walking if walking > 0 else 0.0
+    if enumeration_work(chosen, undecided, slots) * (1 + evaluation_overhead) > work_limit:
         return False
     before = s.meter[USED]
-    if tree.together and s.terms.aim == POPULATION:  # the enumeration wants the controls' own bound
+    if tree.jointly and s.terms.aim == POPULATION:  # the enumeration wants the controls' own bound
         fit(s, node, 1, np.inf)
-    settled = enumerate_subsets(s, screen, walk, node, slots, OVERRUN * ration)
-    tallies[ENUMERATING] += s.meter[USED] - before
+    settled = enumerate_subsets(s, screen, walk, node, slots, OVERRUN * work_limit)
+    counters[ENUMERATING] += s.meter[USED] - before
     return settled
 
 
 @kernel
-def _hopeless(meter: np.ndarray, began: float) -> bool:
-    """Whether the proof is far behind. Its pace is uneven, so early on very little is asked."""
+def _behind_schedule(meter: np.ndarray, began: float) -> bool:
+    """Whether to abandon the proof. Progress is uneven, so very little is required early on."""
     spent = (meter[USED] - began) / (meter[LIMIT] - began)
-    return spent > TRIAL_SHARE and meter[PROVED] < spent * spent * spent
+    return spent > GRACE_SHARE and meter[PROVED] < spent * spent * spent
 
 
 @kernel
-def _narrow(s: State, status: np.ndarray) -> tuple[int, int]:
+def _propagate(s: State, status: np.ndarray) -> tuple[int, int]:
     """Move OUT what no longer fits. Count the units IN, and those OPEN: −1 if no design is left."""
     chosen, cost = count_in(s, status)
-    full = chosen >= s.most
+    full = chosen >= s.max_treated
     undecided = 0
     for j in range(len(status)):
         if (full or cost + s.costs[j] > s.budget) and status[j] == OPEN:
             status[j] = OUT
         undecided += status[j] == OPEN
-    feasible = chosen + undecided >= s.least and chosen <= s.most and cost <= s.budget
+    feasible = chosen + undecided >= s.min_treated and chosen <= s.max_treated and cost <= s.budget
     return chosen, undecided if feasible else -1
 
 
 @kernel
-def _offender(s: State, tree: Tree, node: int) -> int:
-    """The OPEN unit most worth branching on, or NOBODY if the node's weights are a valid design.
+def _branching_unit(s: State, tree: Tree, node: int) -> int:
+    """The OPEN unit most worth branching on, or NO_UNIT if the node's weights are a valid design.
 
     A unit scores wⱼ vⱼ / Pⱼⱼ: high if both sides need it, and neither can replace it.
     """
@@ -173,23 +173,23 @@ def _offender(s: State, tree: Tree, node: int) -> int:
         used = treated[j] > 0
         count += used
         cost += used * s.costs[j]
-    crowded = count > s.most or cost > s.budget
-    unit = NOBODY
-    worst = 0.0
+    over_limit = count > s.max_treated or cost > s.budget
+    unit = NO_UNIT
+    best_score = 0.0
     for j in range(len(status)):
         if status[j] != OPEN:
             continue
-        clash = control[j]
+        overlap = control[j]
         for link in range(s.first_neighbor[j], s.first_neighbor[j + 1]):
-            clash += control[s.neighbors[link]]
-        if crowded or treated[j] < s.floor:
-            clash += CROWDING
-        offence = treated[j] * clash * tree.uniqueness[j]
-        if count < s.least:
-            offence += LEAST_VIOLATION
-        if offence > worst:
+            overlap += control[s.neighbors[link]]
+        if over_limit or treated[j] < s.min_weight:
+            overlap += LIMIT_VIOLATION
+        score = treated[j] * overlap * tree.uniqueness[j]
+        if count < s.min_treated:
+            score += LEAST_VIOLATION
+        if score > best_score:
             unit = j
-            worst = offence
+            best_score = score
     return unit
 
 
@@ -205,17 +205,17 @@ def _sum_controls(weights: np.ndarray, control: np.ndarray) -> None:
 
 
 @kernel
-def _charge(s: State, tree: Tree, node: int, row: int, unit: int) -> None:
+def _raise_bound(s: State, tree: Tree, node: int, row: int, unit: int) -> None:
     """Raise a row's bound by the least that losing a unit costs. That often spares its refit."""
     weight = s.weights[node, row, unit]
     if weight > 0:
-        s.values[node, row] += max(0.0, weight * weight * tree.uniqueness[unit] - NUDGED)
+        s.values[node, row] += max(0.0, weight * weight * tree.uniqueness[unit] - JITTER_MARGIN)
         s.solved[node, row] = False
 
 
 @kernel
 def _push(s: State, tree: Tree, node: int, unit: int, share: float) -> None:
-    """Put a copy of a node on the stack, with `unit` IN, and with a `share` of its part."""
+    """Put a copy of a node on the stack, with `unit` IN, and with a `share` of the node's own."""
     child = node + 1
     copy(s.status[node], s.status[child])
     copy(s.values[node], s.values[child])
@@ -225,5 +225,5 @@ def _push(s: State, tree: Tree, node: int, unit: int, share: float) -> None:
     s.meter[USED] += len(s.minima) * (LOOP + PRODUCT * len(s.gram))
     s.status[child, unit] = IN
     tree.bounds[child] = tree.bounds[node]
-    tree.parts[child] = share * tree.parts[node]
-    tree.parts[node] -= tree.parts[child]
+    tree.shares[child] = share * tree.shares[node]
+    tree.shares[node] -= tree.shares[child]

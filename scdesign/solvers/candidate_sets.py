@@ -14,16 +14,16 @@ from .feasibility import admissible_set
 from .meter import new_meter
 from .problem import SLACK, Problem, Rules, Solution
 from .search import fit_set
-from .state import largest_group
+from .state import effective_cap
 
 CANDIDATES = 4000  # sets to rank: some eighty for each one that is wanted
 # Ranking a set takes time with the square of its size, so fewer large sets are drawn.
 LARGE_SET = 20
 FEWEST_CANDIDATES = 200
-FLOOR = 0.01  # keeps every unit of a set in its design, as every treated unit is in the real one
+MIN_WEIGHT = 0.01  # gives every unit of a set some weight, as every treated unit has
 LEAST_USES = 3  # times that a unit may be used, however large the pool
 BATCH_CELLS = 2_000_000  # bounds the memory of the ranking
-NUDGE = 1e-9  # keeps a set of repeated units from being singular
+JITTER = 1e-9  # keeps a set of repeated units from being singular
 TIE_DIGITS = 12  # errors that agree this far are equal, so that rounding never sets their order
 
 SAMPLE = 20_000  # sets to choose among: its best few hundred are near the best of all
@@ -46,8 +46,10 @@ def placebo_designs(problem: Problem, treated: np.ndarray, wanted: int) -> Itera
     sets = sets[~treated[sets].all(axis=1)]
     _, fit_errors = rough_fits(gram, sets)
     sets = sets[np.argsort(fit_errors, kind="stable")]
-    floor = min(FLOOR, 0.5 / size)  # the floors never take over half the weight
-    rules = replace(Rules.plain(len(gram), size), can_control=pool, least=size, floor=floor)
+    min_weight = min(MIN_WEIGHT, 0.5 / size)  # these sum to a half at most
+    rules = replace(
+        Rules.plain(len(gram), size), can_control=pool, min_treated=size, min_weight=min_weight
+    )
     most_uses = max(LEAST_USES, wanted * size // pool.sum())
     for chosen in _spread_out(sets, len(gram), most_uses):
         fixed = replace(rules, can_treat=chosen)
@@ -92,9 +94,9 @@ def rough_fits(gram: np.ndarray, sets: np.ndarray) -> tuple[np.ndarray, np.ndarr
     for first in range(0, len(sets), batch):
         part = sets[first : first + batch]
         blocks = gram[part[:, :, None], part[:, None, :]] / scale
-        weights = np.linalg.solve(blocks + 1 + NUDGE * np.eye(size), np.ones(size))
+        weights = np.linalg.solve(blocks + 1 + JITTER * np.eye(size), np.ones(size))
         weights /= weights.sum(axis=1, keepdims=True)
-        weights = np.maximum(weights, FLOOR / size)
+        weights = np.maximum(weights, MIN_WEIGHT / size)
         weights /= weights.sum(axis=1, keepdims=True)
         shares[first : first + batch] = weights
         values[first : first + batch] = np.einsum("si,sij,sj->s", weights, blocks, weights)
@@ -104,30 +106,30 @@ def rough_fits(gram: np.ndarray, sets: np.ndarray) -> tuple[np.ndarray, np.ndarr
 # --- The sets that a design may be drawn from ---
 
 
-def fullest(rules: Rules) -> Rules | None:
+def rules_for_largest_size(rules: Rules) -> Rules | None:
     """The rules for sets of one size, the largest that they allow. None if they allow no set."""
-    for size in range(largest_group(rules), 0, -1):
-        floor = rules.floor or min(FLOOR, 0.5 / size)  # every unit of a set gets some weight
-        sized = replace(rules, least=size, most=size, floor=floor)
+    for size in range(effective_cap(rules), 0, -1):
+        min_weight = rules.min_weight or min(MIN_WEIGHT, 0.5 / size)
+        sized = replace(rules, min_treated=size, max_treated=size, min_weight=min_weight)
         if admissible_set(sized) is not None:
             return sized
     return None
 
 
 def affordable_sets(rules: Rules) -> np.ndarray:
-    """A row of units for each set of `rules.most`: all of them, or a fixed sample.
+    """A row of units for each set of `rules.max_treated`: all of them, or a fixed sample.
 
     They meet the roles and the budget. A set may still leave no donor, so ask `rules.admits`.
     """
     forced = np.flatnonzero(rules.must_treat)
     pool = np.flatnonzero(rules.can_treat & ~rules.must_treat)
-    slots = rules.most - len(forced)
-    funds = rules.budget * SLACK - rules.costs[forced].sum()
+    slots = rules.max_treated - len(forced)
+    budget_left = rules.budget * SLACK - rules.costs[forced].sum()
     if math.comb(len(pool), slots) <= SAMPLE:
         picks = np.array(list(itertools.combinations(range(len(pool)), slots)), dtype=int)
     else:
-        picks = _sample(rules.costs[pool], slots, funds)
-    picks = picks[rules.costs[pool][picks].sum(axis=1) <= funds]
+        picks = _sample(rules.costs[pool], slots, budget_left)
+    picks = picks[rules.costs[pool][picks].sum(axis=1) <= budget_left]
     sets = np.hstack([np.tile(forced, (len(picks), 1)), pool[picks]])
     known = admissible_set(rules)  # in case the rules are so tight that the sample has none
     if known is not None:
@@ -135,12 +137,12 @@ def affordable_sets(rules: Rules) -> np.ndarray:
     return np.unique(np.sort(sets), axis=0)
 
 
-def _sample(costs: np.ndarray, slots: int, funds: float) -> np.ndarray:
+def _sample(costs: np.ndarray, slots: int, budget_left: float) -> np.ndarray:
     """Fill each set at random, from the units that leave enough money for its remaining slots."""
     draws = int(np.clip(SAMPLE_CELLS / (len(costs) * slots), SMALLEST_SAMPLE, SAMPLE))
     keys = np.random.default_rng(0).random((draws, len(costs)))
     cheapest = np.sort(costs)
-    left = np.full(draws, funds)
+    left = np.full(draws, budget_left)
     picks = np.empty((draws, slots), dtype=int)
     for slot in range(slots):
         reserve = cheapest[: slots - slot - 1].sum()

@@ -84,7 +84,7 @@ def orient(solution: Solution, rules: Rules) -> Solution:
 
 def _obeys(rules: Rules, treated: np.ndarray, control: np.ndarray) -> bool:
     chosen = treated > 0
-    if treated[chosen].min() < rules.floor or not rules.admits(chosen):
+    if treated[chosen].min() < rules.min_weight or not rules.admits(chosen):
         return False
     return bool(rules.donors(chosen)[control > 0].all())
 
@@ -95,12 +95,12 @@ def _search(
     rules = problem.rules
     effort = time_limit * SECOND
     grams = [_gram(problem.predictors[members], meter) for members in rules.members()]
-    whole = not meter[STOP]
+    complete = not meter[STOP]
     if len(grams) == 1:
         found = search(grams[0], problem.terms, rules, start, meter, effort, prove)
     else:
         found = Clusters(grams, problem.terms, meter, effort, prove).solve(rules, start)
-    return found if whole else replace(found, bound=0.0, optimal=False)
+    return found if complete else replace(found, bound=0.0, optimal=False)
 
 
 def _gram(predictors: np.ndarray, meter: np.ndarray) -> np.ndarray:

@@ -21,9 +21,9 @@ def cheapest_set(rules: Rules) -> np.ndarray | None:
     """The admissible set of least cost, by integer programming, or None."""
     from scipy import optimize, sparse
 
-    room = np.floor(rules.shares * SLACK / rules.floor) if rules.floor else np.inf
-    contradictory = (rules.must_treat & ~rules.can_treat).any() or rules.least > rules.most
-    if contradictory or np.any(room < 1):
+    room = np.floor(rules.shares * SLACK / rules.min_weight) if rules.min_weight else np.inf
+    contradictory = (rules.must_treat & ~rules.can_treat).any()
+    if contradictory or rules.min_treated > rules.max_treated or np.any(room < 1):
         return None
 
     # The unknowns are "is treated" for each unit, and then "is a control" for each.
@@ -37,7 +37,9 @@ def cheapest_set(rules: Rules) -> np.ndarray | None:
         optimize.LinearConstraint(clashes, 0, 1),
         optimize.LinearConstraint(sparse.hstack([by_cluster, 0 * by_cluster]), 1, room),
         optimize.LinearConstraint(sparse.hstack([0 * by_cluster, by_cluster]), 1, np.inf),
-        optimize.LinearConstraint(np.repeat([1.0, 0.0], units), rules.least, rules.most),
+        optimize.LinearConstraint(
+            np.repeat([1.0, 0.0], units), rules.min_treated, rules.max_treated
+        ),
     ]
     prices = LARGEST_COST * rules.costs / (rules.costs.max() or 1)
     answer = optimize.milp(
@@ -69,6 +71,6 @@ def _greedy(rules: Rules) -> np.ndarray:
         if not treated[members].any():
             treated[members[price[members].argmin()]] = True
     price[treated] = np.inf
-    lacking = max(0, rules.least - treated.sum())
+    lacking = max(0, rules.min_treated - treated.sum())
     treated[np.argsort(price, kind="stable")[:lacking]] = True
     return treated

@@ -8,19 +8,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ._numba import kernel
-from .active_set_qp import NOBODY
+from .active_set_qp import NO_UNIT
 from .meter import LOOP, PRODUCT, STEP, STOP, USED
 from .problem import POPULATION
 from .relaxation import evaluate
 from .state import IN, OPEN, OUT, RELATIVE_GAIN, State, admissible, copy, count_in, cutoff, to_beat
 from .subset_enumeration import Screen
 
-BREADTH = 3  # units tried in place of each treated unit
+MOVES_PER_MEMBER = 3  # units tried in place of each treated unit
 # A perturbation is large enough to leave a local optimum, but keeps most of a good set.
 MOST_SWAPS = 4
 MOST_ADDITIONS = 3
 TRIES = 20  # for each step of a perturbation, since the constraints may refuse most
-TOLERATED = 0.4  # the most by which a new start may be worse than the old, as a share
+ACCEPTED_LOSS = 0.4  # the most by which a new start may be worse than the old, as a share
 # Park and Miller's random numbers, which need no memory but the last one.
 MULTIPLIER = 48271
 MODULUS = 2**31 - 1
@@ -42,12 +42,12 @@ class Moves(NamedTuple):
 def new_moves(s: State) -> Moves:
     """Room for the moves from any admissible set."""
     units = len(s.gram)
-    moves = (s.most + 1) * (BREADTH + 1)
+    moves = (s.max_treated + 1) * (MOVES_PER_MEMBER + 1)
     return Moves(
         current=np.zeros(units, dtype=np.int8),
         start=np.zeros(units, dtype=np.int8),
         members=np.zeros(units, dtype=np.int64),
-        table=np.empty((s.most + 2, units + s.most + 1)),
+        table=np.empty((s.max_treated + 2, units + s.max_treated + 1)),
         leaving=np.empty(moves, dtype=np.int64),
         entering=np.empty(moves, dtype=np.int64),
         scores=np.empty(moves),
@@ -57,11 +57,11 @@ def new_moves(s: State) -> Moves:
 
 @kernel
 def local_search(
-    s: State, screen: Screen, m: Moves, whole: bool, patience: float, end: float
+    s: State, screen: Screen, m: Moves, exact: bool, patience: float, end: float
 ) -> None:
     """Descend from `m.current`, perturb, and descend again, while the best design improves.
 
-    With `whole` off, the treated term alone guides the moves, which is far quicker, and only the
+    With `exact` off, the treated term alone guides the moves, which is far quicker, and only the
     end of each descent is evaluated in full. The search ends after `patience` work without gain, or
     when the meter reads `end`.
     """
@@ -69,14 +69,14 @@ def local_search(
     start_value = np.inf
     last_gain = meter[USED]
     if s.best_value[0] == np.inf:  # a small set grows slowly, one move at a time
-        _perturb(s, m, 0, min(s.most, len(s.gram) // 2))
+        _perturb(s, m, 0, min(s.max_treated, len(s.gram) // 2))
     while True:
         best = s.best_value[0]
-        value = _descend(s, screen, m, whole, end)
+        value = _descend(s, screen, m, exact, end)
         back_at_start = (
             start_value * (1 - RELATIVE_GAIN) <= value <= start_value * (1 + RELATIVE_GAIN)
         )
-        if not whole and not back_at_start:
+        if not exact and not back_at_start:
             copy(m.current, s.trial)
             evaluate(s, s.trial, cutoff(s), True)
         if s.best_value[0] < best:
@@ -85,8 +85,8 @@ def local_search(
         if meter[USED] >= min(end, last_gain + patience) or meter[STOP] or perfect:
             break
         # Accepting a slightly worse start lets the search leave a local optimum.
-        luck = _random(m)
-        if value <= start_value * (1 + TOLERATED * luck * luck):
+        uniform = _random(m)
+        if value <= start_value * (1 + ACCEPTED_LOSS * uniform * uniform):
             copy(m.current, m.start)
             start_value = value
         copy(m.start, m.current)
@@ -96,10 +96,10 @@ def local_search(
 
 
 @kernel
-def _descend(s: State, screen: Screen, m: Moves, whole: bool, end: float) -> float:
+def _descend(s: State, screen: Screen, m: Moves, exact: bool, end: float) -> float:
     """Make the best-scored move that gains, until none does. Return the value reached."""
     offset = screen.offset + (s.minima[1] if s.terms.aim == POPULATION else 0.0)
-    value = evaluate(s, m.current, np.inf, whole)
+    value = evaluate(s, m.current, np.inf, exact)
     listed = 0
     while s.meter[USED] < end and not s.meter[STOP]:
         if listed == 0:
@@ -108,7 +108,7 @@ def _descend(s: State, screen: Screen, m: Moves, whole: bool, end: float) -> flo
         if score <= 0 or 1 / score + offset >= value:
             break
         if admissible(s, s.trial):
-            outcome = evaluate(s, s.trial, to_beat(value), whole)
+            outcome = evaluate(s, s.trial, to_beat(value), exact)
             if outcome < to_beat(value):
                 copy(s.trial, m.current)
                 value = outcome
@@ -129,9 +129,9 @@ def _take_best_move(s: State, m: Moves, listed: int) -> float:
     if score > 0:
         m.scores[best] = 0.0
         copy(m.current, s.trial)
-        if m.leaving[best] != NOBODY:
+        if m.leaving[best] != NO_UNIT:
             s.trial[m.leaving[best]] = OUT
-        if m.entering[best] != NOBODY:
+        if m.entering[best] != NO_UNIT:
             s.trial[m.entering[best]] = IN
     return score
 
@@ -187,20 +187,20 @@ def _list_moves(s: State, screen: Screen, m: Moves) -> int:
     listed = 0
     for a in range(size + 1):  # the last turn drops nobody
         dropping = a < size
-        leaving = m.members[a] if dropping else NOBODY
-        barred = s.root[leaving] == IN if dropping else size == s.most
+        leaving = m.members[a] if dropping else NO_UNIT
+        barred = s.root[leaving] == IN if dropping else size == s.max_treated
         if barred:
             continue
         inverse = 1 / table[a, units + a] if dropping else 0.0
         share = table[a, ones] * inverse
         kept = q - table[a, ones] * share  # q without the member that leaves
-        funds = s.budget - cost + (s.costs[leaving] if dropping else 0.0)
-        for move in range(listed, listed + BREADTH + 1):
+        budget_left = s.budget - cost + (s.costs[leaving] if dropping else 0.0)
+        for move in range(listed, listed + MOVES_PER_MEMBER + 1):
             m.leaving[move] = leaving
-            m.entering[move] = NOBODY
+            m.entering[move] = NO_UNIT
             m.scores[move] = 0.0
         if dropping:  # the last of these moves takes nobody in
-            m.scores[listed + BREADTH] = kept
+            m.scores[listed + MOVES_PER_MEMBER] = kept
 
         row = table[a]
         residual = table[size]
@@ -208,17 +208,17 @@ def _list_moves(s: State, screen: Screen, m: Moves) -> int:
         scores = m.scores
         weakest = listed
         for j in range(units):
-            pull = max(residual[j] + row[j] * share, 0.0)
-            score = kept + pull * pull / (diagonal[j] + row[j] * row[j] * inverse)
+            new_residual = max(residual[j] + row[j] * share, 0.0)
+            score = kept + new_residual * new_residual / (diagonal[j] + row[j] * row[j] * inverse)
             if score <= scores[weakest]:
                 continue
-            if status[j] == OUT and s.root[j] == OPEN and s.costs[j] <= funds:
+            if status[j] == OUT and s.root[j] == OPEN and s.costs[j] <= budget_left:
                 m.entering[weakest] = j
                 scores[weakest] = score
-                for move in range(listed, listed + BREADTH):
+                for move in range(listed, listed + MOVES_PER_MEMBER):
                     if scores[move] < scores[weakest]:
                         weakest = move
-        listed += BREADTH + 1
+        listed += MOVES_PER_MEMBER + 1
         s.meter[USED] += 8 * LOOP + STEP * units
     return listed
 

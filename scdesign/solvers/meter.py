@@ -1,4 +1,4 @@
-"""Rationing a search: by counted work, which is repeatable, and by the clock, which is not.
+"""Limiting a search: by counted work, which is repeatable, and by the clock, which is not.
 
 A meter is a small array that the kernels share with Python. They add up their work in it, and
 every choice to go on or give up rests on that count. The clock and Ctrl-C can only raise the stop

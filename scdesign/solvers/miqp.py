@@ -54,33 +54,33 @@ def build_program(
         clusters.append(sides)
 
     position = np.argsort(np.concatenate(rules.members()))
-    shared_out = [share * own.treated for share, own in zip(rules.shares, clusters, strict=True)]
-    w = cp.hstack(shared_out)[position]
+    by_cluster = [share * own.treated for share, own in zip(rules.shares, clusters, strict=True)]
+    w = cp.hstack(by_cluster)[position]
     v = cp.hstack([own.control for own in clusters])[position]
     if is_treated is not None:
         constraints += _roles(rules, w, v, is_treated)
-    elif rules.floor:
-        constraints.append(w[rules.can_treat] >= rules.floor)
+    elif rules.min_weight:
+        constraints.append(w[rules.can_treat] >= rules.min_weight)
     return cp.Problem(cp.Minimize(objective), constraints), clusters
 
 
 def _roles(rules: Rules, w: Any, v: Any, is_treated: cp.Variable) -> list[Any]:
     """The constraints that a binary variable for each unit takes to state."""
     constraints = [
-        rules.floor * is_treated <= w,
+        rules.min_weight * is_treated <= w,
         v <= 1 - is_treated,
         w <= cp.multiply(rules.shares[rules.cluster], is_treated),
         rules.must_treat <= is_treated,
         is_treated <= rules.can_treat,
-        rules.least <= cp.sum(is_treated),
-        cp.sum(is_treated) <= rules.most,
+        rules.min_treated <= cp.sum(is_treated),
+        cp.sum(is_treated) <= rules.max_treated,
     ]
     if len(rules.neighbors):
         unit, neighbor = rules.neighbors.T
         constraints.append(v[neighbor] <= 1 - is_treated[unit])
     if rules.budget < np.inf:
-        coin = (rules.budget or 1.0) / BUDGET_UNITS
-        constraints.append(rules.costs / coin @ is_treated <= rules.budget / coin)
+        cost_unit = (rules.budget or 1.0) / BUDGET_UNITS
+        constraints.append(rules.costs / cost_unit @ is_treated <= rules.budget / cost_unit)
     return constraints
 
 
@@ -94,20 +94,20 @@ def _cluster(
     terms: Terms, x: np.ndarray, can_treat: np.ndarray, can_control: np.ndarray
 ) -> tuple[Any, Sides]:
     """One cluster's objective. Column j of `x` is unit j, measured from the population mean."""
-    aim, strength, lambda1, lambda2, ridge = terms
+    aim, beta, xi, lambda1, lambda2, ridge = terms
     distance = np.sum(x**2, axis=0)
     w = _weights(can_treat)
     # In the weakly-targeted design, completing the square takes a part of ‖xw‖² away.
-    kept = max(0.0, 1 - strength * lambda2 * (1 + lambda2)) if aim == TREATED else 1.0
+    kept = max(0.0, 1 - beta * lambda2 * (1 + lambda2)) if aim == TREATED else 1.0
     value = kept * cp.sum_squares(x @ w) + lambda1 * distance @ w + _ridge(ridge, w)
     if aim == EACH_UNIT:
         scaled = {j: _weights(can_control) for j in np.flatnonzero(can_treat).tolist()}
         for j, u in scaled.items():
-            value += strength * _own_term(terms, x - x[:, [j]], u, w[j])
+            value += xi * _own_term(terms, x - x[:, [j]], u, w[j])
         return value, Sides(w, sum(scaled.values()), scaled)
     v = _weights(can_control)
     gap = x @ v if aim == POPULATION else x @ v - (1 + lambda2) * x @ w
-    value += strength * (cp.sum_squares(gap) + lambda2 * distance @ v) + _ridge(ridge, v)
+    value += beta * (cp.sum_squares(gap) + lambda2 * distance @ v) + _ridge(ridge, v)
     return value, Sides(w, v, {})
 
 
@@ -179,7 +179,8 @@ def _polish(problem: Problem, treated: np.ndarray) -> Solution:
     donors = rules.donors(treated)
     known = replace(problem, rules=replace(rules, can_treat=treated, can_control=donors))
     # An interior-point method wants numbers near one.
-    largest = max(1, terms.strength, terms.lambda1, terms.lambda2, terms.ridge / TYPICAL_DISTANCE)
+    ridge = terms.ridge / TYPICAL_DISTANCE
+    largest = max(1, terms.beta, terms.xi, terms.lambda1, terms.lambda2, ridge)
     program, clusters = build_program(_divided(known, TYPICAL_DISTANCE * largest), None)
     program.solve(cp.CLARABEL, tol_gap_abs=1e-12, tol_gap_rel=1e-10, accept_unknown=True)
 
@@ -187,7 +188,7 @@ def _polish(problem: Problem, treated: np.ndarray) -> Solution:
     v = np.zeros(len(treated))
     unit_controls = {}
     for members, share, sides in zip(rules.members(), rules.shares, clusters, strict=True):
-        w[members] = share * _tidy(sides.treated.value, treated[members], rules.floor / share)
+        w[members] = share * _tidy(sides.treated.value, treated[members], rules.min_weight / share)
         if terms.aim != EACH_UNIT:
             v[members] = share * _tidy(sides.control.value, donors[members])
             continue
@@ -197,12 +198,12 @@ def _polish(problem: Problem, treated: np.ndarray) -> Solution:
             own[members] = _tidy(scaled / scaled.sum(), donors[members])
             unit_controls[int(members[j])] = own
             v += w[members[j]] * own
-    w[w > 0] = np.maximum(w[w > 0], rules.floor)
+    w[w > 0] = np.maximum(w[w > 0], rules.min_weight)
     return Solution(w, v, np.inf, unit_controls=unit_controls)
 
 
-def _tidy(weights: np.ndarray, allowed: np.ndarray, floor: float = 0.0) -> np.ndarray:
+def _tidy(weights: np.ndarray, allowed: np.ndarray, min_weight: float = 0.0) -> np.ndarray:
     """An interior-point answer, moved onto the constraints that it only approaches."""
-    spare = np.where(allowed & (weights - floor > ZERO_WEIGHT), weights - floor, 0.0)
-    room = 1 - floor * allowed.sum()
-    return floor * allowed + spare * room / (spare.sum() or 1.0)
+    spare = np.where(allowed & (weights - min_weight > ZERO_WEIGHT), weights - min_weight, 0.0)
+    room = 1 - min_weight * allowed.sum()
+    return min_weight * allowed + spare * room / (spare.sum() or 1.0)

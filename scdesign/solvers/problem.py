@@ -6,16 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 POPULATION, TREATED, EACH_UNIT = range(3)  # what the controls aim at
-SLACK = 1 + 1e-12  # a sum of costs or floors may pass its limit by a rounding error
+SLACK = 1 + 1e-12  # a sum of costs or of minimum weights may pass its limit by a rounding error
 
 ROUNDING = 1e-15  # a few of a float's last bits
 
 
 class Terms(NamedTuple):
-    """An objective: what the controls aim at, the weight β or ξ of their term, and penalties."""
+    """An objective: what the controls aim at, the weight of their term, and the penalties."""
 
     aim: int = POPULATION
-    strength: float = 1.0
+    beta: float = 1.0  # in the weakly-targeted design, and 1 in the others
+    xi: float = 1.0  # in the unit-level design, and 1 in the others
     lambda1: float = 0.0
     lambda2: float = 0.0
     ridge: float = 0.0
@@ -30,23 +31,22 @@ class Terms(NamedTuple):
         """F, where the quadratic part is Σ F_gh x_g′ G x_h over the treated and control sides."""
         if self.aim != TREATED:
             return np.eye(2)
-        cross = self.strength * (1 + self.lambda2)
-        return np.array([[1.0 + cross, -cross], [-cross, self.strength]])
+        cross = self.beta * (1 + self.lambda2)
+        return np.array([[1.0 + cross, -cross], [-cross, self.beta]])
 
     @property
     def convex(self) -> bool:
         """Whether the objective is convex in both sides' weights together."""
         if self.aim != TREATED:
             return True
-        return self.strength * self.lambda2 * (1 + self.lambda2) <= SLACK
+        return self.beta * self.lambda2 * (1 + self.lambda2) <= SLACK
 
 
 @dataclass(frozen=True)
 class Rules:
     """The constraints, with units as positions.
 
-    `least` and `most` are min_treated and max_treated, and `floor` is min_weight. `shares` are the
-    clusters' shares of the population.
+    `shares` are the clusters' shares of the population.
     """
 
     can_treat: np.ndarray
@@ -56,13 +56,13 @@ class Rules:
     cluster: np.ndarray
     shares: np.ndarray
     neighbors: np.ndarray  # a row for each ordered pair
-    most: int
-    least: int = 1
+    max_treated: int
+    min_treated: int = 1
     budget: float = np.inf
-    floor: float = 0.0
+    min_weight: float = 0.0
 
     @classmethod
-    def plain(cls, units: int, most: int | None = None, least: int = 1) -> "Rules":
+    def plain(cls, units: int, max_treated: int | None = None, min_treated: int = 1) -> "Rules":
         """One cluster, and no constraint but on the number treated."""
         return cls(
             can_treat=np.ones(units, dtype=bool),
@@ -72,8 +72,8 @@ class Rules:
             cluster=np.zeros(units, dtype=np.int64),
             shares=np.ones(1),
             neighbors=np.empty((0, 2), dtype=np.int64),
-            most=units - 1 if most is None else most,
-            least=least,
+            max_treated=units - 1 if max_treated is None else max_treated,
+            min_treated=min_treated,
         )
 
     def members(self) -> list[np.ndarray]:
@@ -82,8 +82,8 @@ class Rules:
 
     def treat_sides_alike(self) -> bool:
         """Whether every design of one cluster stays admissible when its sides are swapped."""
-        uncapped = self.most >= len(self.costs) - 1 and self.budget == np.inf
-        unforced = self.least == 1 and not self.floor and not self.must_treat.any()
+        uncapped = self.max_treated >= len(self.costs) - 1 and self.budget == np.inf
+        unforced = self.min_treated == 1 and not self.min_weight and not self.must_treat.any()
         return bool(uncapped and unforced and (self.can_treat & self.can_control).all())
 
     def count(self, chosen: np.ndarray) -> np.ndarray:
@@ -99,15 +99,15 @@ class Rules:
 
     def admits(self, treated: np.ndarray) -> bool:
         """Whether some design treats exactly these units."""
-        if not self.least <= np.count_nonzero(treated) <= self.most:
+        if not self.min_treated <= np.count_nonzero(treated) <= self.max_treated:
             return False
         if self.costs @ treated > self.budget * SLACK:
             return False
-        miscast = np.where(treated, ~self.can_treat, self.must_treat)
+        wrong_role = np.where(treated, ~self.can_treat, self.must_treat)
         counts = self.count(treated)
         one_sided = counts * self.count(self.donors(treated)) == 0
-        overfull = counts * self.floor > self.shares * SLACK
-        return not (np.count_nonzero(miscast) or np.count_nonzero(one_sided | overfull))
+        overfull = counts * self.min_weight > self.shares * SLACK
+        return not (np.count_nonzero(wrong_role) or np.count_nonzero(one_sided | overfull))
 
     def within(self, k: int) -> "Rules":
         """The rules of cluster `k` as a problem of its own, with no ties to the others."""
@@ -121,7 +121,7 @@ class Rules:
             must_treat=self.must_treat[inside],
             costs=self.costs[inside],
             neighbors=position[pairs_inside],
-            floor=self.floor / self.shares[k],
+            min_weight=self.min_weight / self.shares[k],
         )
 
 
@@ -164,7 +164,7 @@ def objective_value(problem: Problem, solution: Solution) -> float:
 def _cluster_value(
     problem: Problem, treated: np.ndarray, control: np.ndarray, own: dict[int, np.ndarray]
 ) -> float:
-    aim, strength, lambda1, lambda2, ridge = problem.terms
+    aim, beta, xi, lambda1, lambda2, ridge = problem.terms
     predictors = problem.predictors
     population = 0.0  # the predictors are measured from it
     value = _fitting_error(predictors, population, treated, lambda1) + ridge * treated @ treated
@@ -173,12 +173,10 @@ def _cluster_value(
             fit = (
                 _fitting_error(predictors, predictors[j], own[j], lambda2) + ridge * own[j] @ own[j]
             )
-            value += strength * treated[j] * fit
+            value += xi * treated[j] * fit
         return value
     target = treated @ predictors if aim == TREATED else population
-    value += (
-        strength * _fitting_error(predictors, target, control, lambda2) + ridge * control @ control
-    )
+    value += beta * _fitting_error(predictors, target, control, lambda2) + ridge * control @ control
     return value
 
 

@@ -16,9 +16,7 @@ from .state import ABSOLUTE_GAIN, IN, OUT, RELATIVE_GAIN, State, new_state
 from .subset_enumeration import NO_SCREEN, Screen, Walk, new_screen, new_walk
 
 QUICK_PROOF = 0.025 * SECOND  # a proof that takes less would not repay any preparation
-BRIEF_PATIENCE = (
-    0.003 * SECOND
-)  # the patience of restarts that only give the proof a design to beat
+BRIEF_PATIENCE = 0.003 * SECOND  # for restarts that only give the proof a design to beat
 MINIMA_SHARE = 0.25  # of the effort, at most, since every later bound leans on the minima
 PROOF_SHARE = 0.8  # the rest is for more restarts, in case the proof fails
 # Restarts end after this long without gain: longest for many moves, which hide more local optima.
@@ -42,7 +40,7 @@ def search(
 ) -> Solution:
     """The best design found from the admissible set `start`, within about `effort` work."""
     if not terms.convex:
-        return _search_in_turns(gram, terms, rules, start, meter, effort, prove)
+        return _search_nonconvex(gram, terms, rules, start, meter, effort, prove)
     work = _Search(gram, terms, rules, meter, effort)
     work.begin(start, descend=len(gram) > FEW_UNITS or not prove)
     work.find_minima()
@@ -52,7 +50,7 @@ def search(
     return work.solution(bound)
 
 
-def _search_in_turns(
+def _search_nonconvex(
     gram: np.ndarray,
     terms: Terms,
     rules: Rules,
@@ -62,7 +60,7 @@ def _search_in_turns(
     prove: bool,
 ) -> Solution:
     """The objective rises with λ₂, so the largest convex λ₂ gives a bound and a start."""
-    edge = (np.sqrt(1 + 4 / terms.strength) - 1) / 2  # where β λ₂ (1 + λ₂) = 1
+    edge = (np.sqrt(1 + 4 / terms.beta) - 1) / 2  # where β λ₂ (1 + λ₂) = 1
     convex = terms._replace(lambda2=edge * (1 - RELATIVE_GAIN))
     easier = search(gram, convex, rules, start, meter, effort / 2, prove)
     work = _Search(gram, terms, rules, meter, effort / 2)
@@ -95,9 +93,9 @@ class _Search:
         self.end = meter[USED] + effort
         self.descent = 0.0  # the work that the first one took
         # With a higher cap, the treated term alone would take every unit, and guide nothing.
-        self.capped = state.most <= len(gram) / 3
-        mirrored = terms.symmetric and rules.treat_sides_alike()
-        tree = new_tree(state, mirrored)
+        self.capped = state.max_treated <= len(gram) / 3
+        symmetric = terms.symmetric and rules.treat_sides_alike()
+        tree = new_tree(state, symmetric)
         self.workspace = Workspace(state, NO_SCREEN, new_moves(state), new_walk(state), tree)
 
     def begin(self, start: np.ndarray, descend: bool) -> None:
@@ -115,8 +113,8 @@ class _Search:
         """Bound the control terms from below, unless it is plain that they could be zero."""
         state = self.state
         terms = state.terms
-        hampered = terms.lambda2 > 0 or terms.ridge > 0 or not state.can_control.all()
-        if self._spent() or terms.aim == TREATED or (terms.aim == POPULATION and not hampered):
+        restricted = terms.lambda2 > 0 or terms.ridge > 0 or not state.can_control.all()
+        if self._spent() or terms.aim == TREATED or (terms.aim == POPULATION and not restricted):
             return
         self._within(FIND_MINIMA, MINIMA_SHARE * self.effort)
         if terms.aim == EACH_UNIT:  # each unit's own fit joins the enumeration's bound
@@ -125,27 +123,27 @@ class _Search:
 
     def prove(self) -> float:
         """Try for a proof, and return a lower bound on the optimum: infinity once it is proved."""
-        if self.state.terms.aim == TREATED:  # its relaxation needs the overlap price
-            self._price_overlap(carefully=False)
+        if self.state.terms.aim == TREATED:  # its relaxation needs the overlap penalty
+            self._penalize_overlap(best_diagonal=False)
         bound = self._branch(QUICK_PROOF)
         if bound == np.inf or self._spent():
             return bound
         self.restart(BRIEF_PATIENCE)
-        self._price_overlap(carefully=True)
+        self._penalize_overlap(best_diagonal=True)
         return max(bound, self._branch(PROOF_SHARE * (self.end - self.meter[USED])))
 
     def bound_at_root(self) -> float:
         """A lower bound on the optimum that needs no branching."""
-        if self._spent() or not self._price_overlap(carefully=True):
+        if self._spent() or not self._penalize_overlap(best_diagonal=True):
             return 0.0
         return self.scale * self._within(RELAX, self.effort)
 
     def patience(self) -> float:
         """How long the last restarts should go on without gain."""
         units = len(self.state.gram)
-        most = self.state.most
-        patience = float(np.clip(PATIENCE_PER_MOVE * units * most, *PATIENCE))
-        sets = math.comb(units, min(most, units // 2))
+        max_treated = self.state.max_treated
+        patience = float(np.clip(PATIENCE_PER_MOVE * units * max_treated, *PATIENCE))
+        sets = math.comb(units, min(max_treated, units // 2))
         if sets < patience / PATIENCE_PER_SET:
             patience = BRIEF_PATIENCE + PATIENCE_PER_SET * sets
         return max(patience, self.descent / 2)
@@ -166,7 +164,7 @@ class _Search:
     def solution(self, bound: float) -> Solution:
         """The best design, which a `bound` of infinity declares optimal."""
         weights = self.state.best_weights
-        treated = _tidy(weights[0], self.state.floor)
+        treated = _tidy(weights[0], self.state.min_weight)
         own = {}
         if self.state.terms.aim == EACH_UNIT:
             own = {int(j): _tidy(weights[1 + j]) for j in np.flatnonzero(treated)}
@@ -176,20 +174,20 @@ class _Search:
         value = self.scale * self.state.best_value[0]
         return Solution(treated, control, value, min(bound, value), bool(bound == np.inf), own)
 
-    def _price_overlap(self, carefully: bool) -> bool:
+    def _penalize_overlap(self, best_diagonal: bool) -> bool:
         """Make the relaxation pay for using a unit on both sides, if it can be made to."""
         state = self.state
         tree = self.workspace.tree
         if state.terms.aim == EACH_UNIT or len(state.gram) > separable.MOST_UNITS:
             return False
         diagonal = separable.quick_diagonal(state.gram, tree.uniqueness)
-        if carefully and diagonal.any():
+        if best_diagonal and diagonal.any():
             diagonal = separable.best_diagonal(state.gram, diagonal)
-        price = separable.overlap_price(diagonal, state.terms)
-        state.quadratic.overlap[:] = price
-        priced = bool(price.any())
-        self.workspace = self.workspace._replace(tree=tree._replace(together=priced))
-        return priced
+        penalty = separable.overlap_penalty(diagonal, state.terms)
+        state.quadratic.overlap[:] = penalty
+        penalized = bool(penalty.any())
+        self.workspace = self.workspace._replace(tree=tree._replace(jointly=penalized))
+        return penalized
 
     def _branch(self, work: float) -> float:
         perfect = self.state.best_value[0] <= ABSOLUTE_GAIN
@@ -205,12 +203,12 @@ class _Search:
         return bool(self.meter[STOP] or self.meter[USED] >= self.end)
 
 
-def _tidy(weights: np.ndarray, floor: float = 0.0) -> np.ndarray:
-    """The weights without the traces that rounding errors leave, and at least `floor`."""
-    kept = weights * (weights >= (floor or ZERO_WEIGHT))
+def _tidy(weights: np.ndarray, min_weight: float = 0.0) -> np.ndarray:
+    """The weights without the traces that rounding errors leave, and at least `min_weight`."""
+    kept = weights * (weights >= (min_weight or ZERO_WEIGHT))
     kept[kept.argmax()] += 1 - kept.sum()
-    if floor:
-        kept[kept > 0] = np.maximum(kept[kept > 0], floor)
+    if min_weight:
+        kept[kept > 0] = np.maximum(kept[kept > 0], min_weight)
     return kept
 
 

@@ -35,9 +35,9 @@ class State(NamedTuple):
     neighbors: np.ndarray
     costs: np.ndarray
     budget: float
-    least: int
-    most: int
-    floor: float
+    min_treated: int
+    max_treated: int  # lowered to what the budget and min_weight allow
+    min_weight: float
     status: np.ndarray  # node, unit
     weights: np.ndarray  # node, row, unit
     values: np.ndarray  # node, row: the row's term, or a lower bound where it is not `solved`
@@ -55,11 +55,11 @@ def new_state(gram: np.ndarray, terms: Terms, rules: Rules, meter: np.ndarray) -
     """The state before any search."""
     units = len(gram)
     rows = 1 + units if terms.aim == EACH_UNIT else 2
-    most = largest_group(rules)
+    max_treated = effective_cap(rules)
     affordable = int(STACK_BYTES / (8 * rows * units))
-    depth = max(1, min(most + 1, affordable))  # the root, however large it is
+    depth = max(1, min(max_treated + 1, affordable))  # the root, however large it is
     nodes = 1 + depth
-    together = terms.aim == TREATED or units <= MOST_UNITS
+    jointly = terms.aim == TREATED or units <= MOST_UNITS
     root = np.full(units, OUT, dtype=np.int8)
     root[rules.can_treat] = OPEN
     root[rules.must_treat] = IN
@@ -75,9 +75,9 @@ def new_state(gram: np.ndarray, terms: Terms, rules: Rules, meter: np.ndarray) -
         neighbors=pairs[:, 1].copy(),
         costs=np.array(rules.costs, dtype=float),
         budget=float(rules.budget * SLACK),
-        least=int(rules.least),
-        most=most,
-        floor=float(rules.floor),
+        min_treated=int(rules.min_treated),
+        max_treated=max_treated,
+        min_weight=float(rules.min_weight),
         status=np.zeros((nodes, units), dtype=np.int8),
         weights=np.zeros((nodes, rows, units)),
         values=np.zeros((nodes, rows)),
@@ -87,19 +87,19 @@ def new_state(gram: np.ndarray, terms: Terms, rules: Rules, meter: np.ndarray) -
         trial=np.zeros(units, dtype=np.int8),
         best_weights=np.zeros((rows, units)),
         best_value=np.array([np.inf]),
-        quadratic=new_quadratic(gram, float(terms.ridge), 2 if together else 1),
+        quadratic=new_quadratic(gram, float(terms.ridge), 2 if jointly else 1),
         meter=meter,
     )
 
 
-def largest_group(rules: Rules) -> int:
-    """The most units that the cap, the budget and the floor allow a single cluster to treat."""
-    limits = [rules.most, len(rules.costs) - 1, int(np.count_nonzero(rules.can_treat))]
+def effective_cap(rules: Rules) -> int:
+    """The most units that the cap, the budget and min_weight allow one cluster to treat."""
+    limits = [rules.max_treated, len(rules.costs) - 1, int(np.count_nonzero(rules.can_treat))]
     if rules.budget < np.inf:
-        bills = np.sort(rules.costs[rules.can_treat]).cumsum()
-        limits.append(int(np.count_nonzero(bills <= rules.budget * SLACK)))
-    if rules.floor:
-        limits.append(int(SLACK / rules.floor))
+        cumulative_costs = np.sort(rules.costs[rules.can_treat]).cumsum()
+        limits.append(int(np.count_nonzero(cumulative_costs <= rules.budget * SLACK)))
+    if rules.min_weight:
+        limits.append(int(SLACK / rules.min_weight))
     return int(min(limits))
 
 
@@ -151,7 +151,7 @@ def admissible(s: State, status: np.ndarray) -> bool:
         if s.root[j] != OPEN and s.root[j] != status[j]:
             return False
     count, cost = count_in(s, status)
-    return s.least <= count <= s.most and cost <= s.budget and mark_donors(s, status)
+    return s.min_treated <= count <= s.max_treated and cost <= s.budget and mark_donors(s, status)
 
 
 @kernel

@@ -13,10 +13,10 @@ from ._numba import kernel
 from .meter import LOOP, PRODUCT, STEP, USED, expired
 from .problem import EACH_UNIT, POPULATION, TREATED
 from .relaxation import evaluate
-from .separable import NUDGED
+from .separable import JITTER_MARGIN
 from .state import IN, OPEN, OUT, STACK_BYTES, State, admissible, cutoff
 
-NUDGE = 1e-12  # keeps K positive definite, as a share of its largest entry
+JITTER = 1e-12  # keeps K positive definite, as a share of its largest entry
 WORST_FIT = 1e6  # stands in for the infinite term of a unit that has no donors
 MOST_SLOTS = 8  # with more, the tree always does better
 UNREACHABLE = 1e100  # a q that no set reaches, and that can still be multiplied
@@ -54,23 +54,23 @@ def new_screen(s: State, precision: np.ndarray) -> Screen:
     """The bound on a set, with all that the objective's other terms are sure to add."""
     linear = s.terms.lambda1 * s.gram.diagonal()
     if s.terms.aim == EACH_UNIT:
-        linear = linear + s.terms.strength * np.minimum(s.minima[1:], WORST_FIT)
+        linear = linear + s.terms.xi * np.minimum(s.minima[1:], WORST_FIT)
     certain = linear[s.root != OUT].min()
     # On the simplex c′w ≥ (√c′w)², so a linear term can join K as one more predictor.
     root = np.sqrt(np.maximum(linear - certain, 0))
     matrix = root[:, None] * root
     matrix += s.gram
     matrix += 1
-    nudge = NUDGE * matrix.diagonal().max()
-    matrix.flat[:: len(matrix) + 1] += s.terms.ridge + nudge
-    # The nudge adds at most itself to the bound. Twice that covers the rounding too.
-    return Screen(matrix, float(certain - 1 - 2 * nudge), precision)
+    jitter = JITTER * matrix.diagonal().max()
+    matrix.flat[:: len(matrix) + 1] += s.terms.ridge + jitter
+    # The jitter adds at most itself to the bound. Twice that covers the rounding too.
+    return Screen(matrix, float(certain - 1 - 2 * jitter), precision)
 
 
 def new_walk(s: State) -> Walk:
     """Room for as many slots as are worth enumerating, and as fit in memory."""
     units = len(s.gram)
-    slots = min(s.most, MOST_SLOTS, max(1, int(2 * STACK_BYTES / (8 * units**2))))
+    slots = min(s.max_treated, MOST_SLOTS, max(1, int(2 * STACK_BYTES / (8 * units**2))))
     return Walk(
         by_cost=s.costs.argsort(kind="stable"),
         order=np.empty(units, dtype=np.int64),
@@ -100,11 +100,11 @@ def enumeration_work(chosen: int, undecided: int, slots: int) -> float:
 
 @kernel
 def enumerate_subsets(
-    s: State, screen: Screen, walk: Walk, node: int, slots: int, ration: float
+    s: State, screen: Screen, walk: Walk, node: int, slots: int, work_limit: float
 ) -> bool:
-    """Search every set below a node, depth first. Say whether that ended within `ration` work."""
+    """Search every set below a node, depth first. Say whether it ended within `work_limit`."""
     meter = s.meter
-    until = meter[USED] + ration
+    until = meter[USED] + work_limit
     status = s.status[node]
     offset = screen.offset + (s.values[node, 1] if s.terms.aim == POPULATION else 0.0)
     needed = _needed(s, offset)
@@ -283,4 +283,4 @@ def _choose(s: State, screen: Screen, walk: Walk, status: np.ndarray, size: int)
     for a in range(count):
         for b in range(count):
             total += screen.precision[members[a], members[b]]
-    return s.terms.strength * max(0.0, 1 / total - NUDGED)
+    return s.terms.beta * max(0.0, 1 / total - JITTER_MARGIN)

@@ -171,9 +171,10 @@ def shortlist(
     weights, fit_errors = _best_fits(gram, rules, wanted)
     if len(weights) < 2:
         raise Infeasible(
-            f"Only one set of {rules.most} meets the constraints ({listing(units[weights[0] > 0])}"
-            "), and a draw needs at least two. Relax the constraints or change max_treated. If "
-            f"these are the units to treat, use {_with_chosen_units()}."
+            f"Only one set of {rules.max_treated} meets the constraints "
+            f"({listing(units[weights[0] > 0])}), and a draw needs at least two. Relax the "
+            "constraints or change max_treated. If these are the units to treat, use "
+            f"{_with_chosen_units()}."
         )
     contrasts, scales = _scaled_contrasts(forecast, weights, rules)
     rank = FIT_SHARE * np.log(fit_errors + PERFECT) + (1 - FIT_SHARE) * np.log(scales**2)
@@ -191,7 +192,7 @@ def shortlist(
 
 def sized_rules(rules: Rules, units: pd.Index) -> Rules:
     """The rules for sets of the largest size that they allow."""
-    sized = solvers.fullest(rules)
+    sized = solvers.rules_for_largest_size(rules)
     if sized is None:
         raise conflict(rules, units)
     return sized

@@ -53,16 +53,16 @@ def test_the_root_bound_never_exceeds_the_optimum(kind, seed):
 @pytest.mark.parametrize("kind", ["base", "penalized", "targeted"])
 @settings(max_examples=25)
 @given(SEEDS)
-def test_the_priced_objective_is_convex(kind, seed):
+def test_the_objective_with_the_overlap_penalty_is_convex(kind, seed):
     rng = np.random.default_rng(seed)
     gram, scale = gram_of(some_panel(rng))
     gram /= scale
     terms = terms_of(random_objective(rng, kind))
     zero_sum = np.kron(np.eye(2), np.eye(5) - 1 / 5)
     for diagonal in diagonals(gram):
-        price = np.diag(separable.overlap_price(diagonal, terms))
+        penalty = np.diag(separable.overlap_penalty(diagonal, terms))
         hessian = np.kron(terms.form, gram) + terms.ridge * np.eye(10)
-        hessian += np.kron([[0, 1], [1, 0]], price)
+        hessian += np.kron([[0, 1], [1, 0]], penalty)
         assert np.linalg.eigvalsh(zero_sum @ hessian @ zero_sum)[0] > -1e-11
 
 
@@ -72,7 +72,7 @@ def test_the_best_diagonal_is_near_the_semidefinite_programs():
     gram, scale = gram_of(sc.Panel(np.random.default_rng(0).lognormal(size=(12, 30))))
     gram /= scale
     d = cp.Variable(12)
-    cone = [gram + separable.LIFT - cp.diag(d) >> 0]
+    cone = [gram + separable.SHIFT - cp.diag(d) >> 0]
     optimum = cp.Problem(cp.Maximize(cp.sum(cp.sqrt(d))), cone).solve(cp.CLARABEL)
     quick, best = (np.sqrt(diagonal).sum() for diagonal in diagonals(gram))
     assert quick < best <= optimum
@@ -87,13 +87,13 @@ def test_the_controls_of_a_targeted_design_add_at_least_their_bound(seed):
     precision = separable.precision(gram / scale)
     beta = 1e4  # so that the treated term hides nothing
     for chosen, value in brute_force.values(panel, sc.WeaklyTargeted(beta), max_treated=3).items():
-        bound = 1 / precision[np.ix_(chosen, chosen)].sum() - separable.NUDGED
+        bound = 1 / precision[np.ix_(chosen, chosen)].sum() - separable.JITTER_MARGIN
         assert beta * scale * bound <= value + 1e-7
 
 
 @settings(max_examples=25)
 @given(SEEDS)
-def test_losing_a_unit_costs_at_least_its_charge(seed):
+def test_losing_a_unit_costs_at_least_its_bound(seed):
     import cvxpy as cp
 
     rng = np.random.default_rng(seed)
@@ -109,5 +109,5 @@ def test_losing_a_unit_costs_at_least_its_charge(seed):
 
     before, weights = least(0), w.value
     unit = weights.argmax()
-    charge = weights[unit] ** 2 * uniqueness[unit] - separable.NUDGED
-    assert before + charge <= least(0, unit) + 1e-6
+    rise = weights[unit] ** 2 * uniqueness[unit] - separable.JITTER_MARGIN
+    assert before + rise <= least(0, unit) + 1e-6

@@ -114,7 +114,7 @@ def force(patch, method):
 
     def eager_tree(*arguments):
         tree = new_tree(*arguments)
-        tree.tallies[RELAXING] = 1e30  # relaxing then seems to cost more than any enumeration
+        tree.counters[RELAXING] = 1e30  # relaxing then seems to cost more than any enumeration
         return tree
 
     patch.setattr(search._Search, "restart", lambda *_: None)
@@ -217,15 +217,17 @@ def test_each_runner_up_is_the_best_that_drops_a_unit_of_every_earlier_design():
 @given(SEEDS)
 def test_the_knapsack_is_exact_and_when_thinned_brackets_the_optimum(seed):
     rng = np.random.default_rng(seed)
-    menus = [np.c_[rng.integers(1, 4, 6), rng.random((6, 2))] for _ in range(4)]
-    totals = np.array([sum(choice) for choice in itertools.product(*menus)])
+    frontiers = [np.c_[rng.integers(1, 4, 6), rng.random((6, 2))] for _ in range(4)]
+    totals = np.array([sum(choice) for choice in itertools.product(*frontiers)])
     fitting = (totals[:, 0] >= 6) & (totals[:, 0] <= 9) & (totals[:, 1] <= 1.7)
     optimum = totals[fitting, 2].min(initial=np.inf)
     exact, good, bound = (
-        knapsack(menus, (6, 9), 1.7, breadth, new_meter(), optimistic)
-        for breadth, optimistic in ((1e6, False), (12, False), (12, True))
+        knapsack(frontiers, (6, 9), 1.7, max_sums, new_meter(), as_bound)
+        for max_sums, as_bound in ((1e6, False), (12, False), (12, True))
     )
     assert bound[0] <= exact[0] == pytest.approx(optimum) and exact[0] <= good[0]
     if good[0] < np.inf:
-        size, cost, value = sum(menu[row] for menu, row in zip(menus, good[1], strict=True))
+        size, cost, value = sum(
+            frontier[row] for frontier, row in zip(frontiers, good[1], strict=True)
+        )
         assert 6 <= size <= 9 and cost <= 1.7 and value == pytest.approx(good[0])

@@ -83,9 +83,9 @@ def scan(cells: pd.Series) -> Numbers:
     if cells.dtype != TEXT:
         cells = pd.Series([cell if isinstance(cell, str) else "" for cell in cells], dtype=TEXT)
     text = cells.fillna("").reset_index(drop=True)
-    dressed = ~_matches(text, _PLAIN)
-    text, footnoted = _without_footnotes(text, dressed)
-    digits, divisors, currency = _undress(text, dressed)
+    formatted = ~_matches(text, _PLAIN)
+    text, footnoted = _without_footnotes(text, formatted)
+    digits, divisors, currency = _strip_symbols(text, formatted)
     readings = []
     for mark in ".,":
         fits = _matches(digits, _grammar(mark))
@@ -132,12 +132,12 @@ def _finite(values: np.ndarray) -> np.ndarray:
     return np.where(np.isfinite(values), values, np.nan)
 
 
-def _without_footnotes(text: pd.Series, dressed: np.ndarray) -> tuple[pd.Series, np.ndarray]:
+def _without_footnotes(text: pd.Series, formatted: np.ndarray) -> tuple[pd.Series, np.ndarray]:
     """The text without its footnote marks, and a mask of the cells that had one."""
-    footnoted = dressed.copy()
-    candidates = text[dressed]
-    footnoted[dressed] = _matches(candidates, f".*(?:{_FOOTNOTE}).*")
-    footnoted[dressed] &= ~_matches(candidates, _MULTIPLE)
+    footnoted = formatted.copy()
+    candidates = text[formatted]
+    footnoted[formatted] = _matches(candidates, f".*(?:{_FOOTNOTE}).*")
+    footnoted[formatted] &= ~_matches(candidates, _MULTIPLE)
     if footnoted.any():
         text = text.mask(footnoted, text[footnoted].str.replace(_FOOTNOTE, r"\1", regex=True))
     return text, footnoted
@@ -162,22 +162,24 @@ def _grammar(mark: str) -> str:
     return f"(?:(?:[0-9]+|{grouped}{indian})(?:{fraction})?|{fraction})(?:[eE][+-]?[0-9]+)?"
 
 
-def _undress(text: pd.Series, dressed: np.ndarray) -> tuple[pd.Series, np.ndarray, np.ndarray]:
+def _strip_symbols(
+    text: pd.Series, formatted: np.ndarray
+) -> tuple[pd.Series, np.ndarray, np.ndarray]:
     """Each cell's digits, the divisor that its sign, brackets or % stand for, and its currency."""
     divisors = np.ones(len(text))
     currency = np.zeros(len(text), dtype=np.int16)
-    if not dressed.any():
+    if not formatted.any():
         return text, divisors, currency
-    codes, dresses = pd.factorize(text[dressed].str.replace(_DIGITS, "#", regex=True))
+    codes, patterns = pd.factorize(text[formatted].str.replace(_DIGITS, "#", regex=True))
     meanings = []
     currencies = []
-    for dress in dresses:
-        signs = "".join(_CURRENCY.sub("", dress, count=1).replace("%", "", 1).split())
-        meanings.append(_SIGNS.get(signs, np.nan) * (100 if "%" in dress else 1))
-        found = _CURRENCY.search(dress)
+    for pattern in patterns:
+        signs = "".join(_CURRENCY.sub("", pattern, count=1).replace("%", "", 1).split())
+        meanings.append(_SIGNS.get(signs, np.nan) * (100 if "%" in pattern else 1))
+        found = _CURRENCY.search(pattern)
         currencies.append(found[0] if found and signs in _SIGNS else None)
-    divisors[dressed] = np.array(meanings)[codes]
-    currency[dressed] = 1 + pd.factorize(pd.Series(currencies, dtype=object))[0][codes]
+    divisors[formatted] = np.array(meanings)[codes]
+    currency[formatted] = 1 + pd.factorize(pd.Series(currencies, dtype=object))[0][codes]
     return text.str.replace(_AROUND_DIGITS, "", regex=True), divisors, currency
 
 
