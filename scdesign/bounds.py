@@ -37,17 +37,29 @@ def average_effect(
 
     Parameters
     ----------
-    factors, treated_factors
-        λ for all periods, of which the first `fit` are the fitting periods, and η for the
-        experiment periods. Each has a row for each period.
-    units, noise
-        The number of units J, and the sub-Gaussian scale of the shocks: for normal shocks, their
-        standard deviation.
-    misfit
+    factors, treated_factors : array
+        λ for all periods, and η for the experiment periods. Each has a row for each period.
+    fit : int
+        The number of fitting periods T_ℰ, which are the first rows of `factors`.
+    units : int
+        The number of units J.
+    noise : float
+        The sub-Gaussian scale σ̄ of the shocks. For normal shocks it is their standard deviation.
+    misfit : float, optional
         The paper's d: a bound on the root mean square distance of each side from the population,
         over the fitting periods and over the covariates. Zero is a perfect fit.
-    slopes, treated_slopes
+    slopes, treated_slopes : array, optional
         θ and γ, with a row for each period, if there are covariates.
+
+    Returns
+    -------
+    float
+        The bound on the absolute bias in an experiment period, in the outcome's units.
+
+    Raises
+    ------
+    ValueError
+        If the factors are collinear over the fitting periods, so that no bound exists.
 
     Examples
     --------
@@ -69,7 +81,28 @@ def effect_on_treated(
 
     With L = λ̄² F / ζ, it is (θ̄ R + L (1 + θ̄ R)) d + 2 L σ̄ √(2 log(2J) / T_ℰ).
 
-    The arguments are those of `average_effect`, but `misfit` is the distance between the two sides.
+    Parameters
+    ----------
+    factors : array
+        λ, as in `average_effect`.
+    fit, units : int
+        The numbers of fitting periods T_ℰ and of units J.
+    noise : float
+        σ̄, as in `average_effect`.
+    misfit : float, optional
+        The paper's d, which here bounds the distance between the two sides.
+    slopes : array, optional
+        θ, as in `average_effect`.
+
+    Returns
+    -------
+    float
+        The bound on the absolute bias in an experiment period, in the outcome's units.
+
+    Examples
+    --------
+    >>> round(effect_on_treated(factors=[[1.0]] * 30, fit=25, units=15, noise=1, misfit=0.5), 3)
+    1.543
     """
     leverage = _largest(factors, "factors") * _sensitivity(factors, fit)
     approximation = _total(slopes, "slopes") + leverage * (1 + _total(slopes, "slopes"))

@@ -29,11 +29,24 @@ _TIMEOUT_SECONDS = 4  # a computer with no network should not keep its user wait
 
 
 class DataUnavailable(FileNotFoundError):
-    """A data set is not on this computer and could not be downloaded."""
+    """A data set is not on this computer and could not be downloaded.
+
+    Examples
+    --------
+    >>> try:  # doctest: +SKIP
+    ...     panel = walmart()
+    ... except DataUnavailable:
+    ...     panel = texas_housing()
+    """
 
 
 def texas_housing() -> Panel:
     """Monthly home sales in 34 Texas cities. It ships with the package.
+
+    Returns
+    -------
+    Panel
+        Cities by months.
 
     Examples
     --------
@@ -50,6 +63,11 @@ def california_prop99() -> Panel:
     California's Proposition 99 took effect in 1989. The panel is that of Abadie, Diamond and
     Hainmueller (2010).
 
+    Returns
+    -------
+    Panel
+        States by years.
+
     Examples
     --------
     >>> california_prop99()
@@ -64,6 +82,16 @@ def flight_delays() -> Panel:
 
     The covariate `miles` is each route's length, and the weights are its share of the flights. It
     ships with the package, for the course's final project.
+
+    Returns
+    -------
+    Panel
+        Airports by days.
+
+    Examples
+    --------
+    >>> flight_delays()
+    Panel of 30 units over 363 periods (2013-01-01 to 2013-12-31), with 1 covariate
     """
     table = pd.read_csv(data_folder() / "flight_delays.csv", index_col="airport")
     delays = table.drop(columns=["flights", "miles"])
@@ -78,12 +106,22 @@ def walmart() -> Panel:
     then in the project's `data` folder, then in the user's cache. Failing those it is downloaded
     to the cache from the authors' repository, unless `SCDESIGN_OFFLINE=1`.
 
+    Returns
+    -------
+    Panel
+        Stores by weeks.
+
     Raises
     ------
     DataUnavailable
-        If the file cannot be had.
+        If the file is not found, and cannot be downloaded.
     ValueError
         If the file found does not hold the paper's values.
+
+    Examples
+    --------
+    >>> walmart()  # doctest: +SKIP
+    Panel of 45 units over 143 periods (2010-02-05 to 2012-10-26)
     """
     path = _find_walmart()
     advice = f"Replace it with the original, from {_URL}"

@@ -11,6 +11,8 @@ Everything is a plain array with a row for each of the J units, under the paper'
     Z   covariates
     X   predictors
     f   population weights, which sum to one
+    w   treated weights, of which between min_treated and max_treated are positive
+    v   control weights
 
 Clusters and budgets are left to `find_design`, and Theorem 1's bound on the bias to `bounds.py`.
 
@@ -69,6 +71,20 @@ def predictors(Y: np.ndarray, Z: np.ndarray | None = None) -> np.ndarray:
 
     A column that is the same for every unit, up to rounding, cannot tell designs apart.
     It becomes zero.
+
+    Parameters
+    ----------
+    Y : array
+    Z : array, optional
+
+    Returns
+    -------
+    X : array
+
+    Examples
+    --------
+    >>> predictors([[0, 5], [2, 5], [4, 5]]).tolist()
+    [[0.0, 0.0], [1.0, 0.0], [2.0, 0.0]]
     """
     X = _finite(np.column_stack([Y] if Z is None else [Y, Z]), "Y or Z")
     spread = (X - X[0]).std(axis=0, ddof=1)
@@ -82,6 +98,20 @@ def base_design(
     """The synthetic treated unit and the synthetic control, the two sides, match X̄ = Σⱼ fⱼ Xⱼ.
 
     minimise  ‖X̄ − Σⱼ wⱼ Xⱼ‖² + ‖X̄ − Σⱼ vⱼ Xⱼ‖²
+
+    Parameters
+    ----------
+    X, f : array
+    min_treated, max_treated : int, optional
+
+    Returns
+    -------
+    w, v : array
+
+    Examples
+    --------
+    >>> np.round(base_design([[1], [2], [3]], [1 / 3] * 3), 2).tolist()
+    [[0.0, 1.0, 0.0], [0.5, 0.0, 0.5]]
     """
     from cvxpy import sum_squares
 
@@ -99,6 +129,21 @@ def weakly_targeted_design(
     minimise  ‖X̄ − Σⱼ wⱼ Xⱼ‖² + β ‖Σⱼ wⱼ Xⱼ − Σⱼ vⱼ Xⱼ‖²
 
     The larger β is, the more the estimand becomes the effect on the treated.
+
+    Parameters
+    ----------
+    X, f : array
+    beta : float
+    min_treated, max_treated : int, optional
+
+    Returns
+    -------
+    w, v : array
+
+    Examples
+    --------
+    >>> np.round(weakly_targeted_design([[1], [2], [3]], [1 / 3] * 3, beta=1), 2).tolist()
+    [[0.0, 1.0, 0.0], [0.5, 0.0, 0.5]]
     """
     from cvxpy import sum_squares
 
@@ -116,6 +161,21 @@ def unit_level_design(
 
     The control weights that come back are the aggregate ones, vᵢ = Σⱼ wⱼ vᵢⱼ. (Where the paper
     defines them, it has the two indices of v the other way round.)
+
+    Parameters
+    ----------
+    X, f : array
+    xi : float
+    min_treated, max_treated : int, optional
+
+    Returns
+    -------
+    w, v : array
+
+    Examples
+    --------
+    >>> np.round(unit_level_design([[1], [2], [3]], [1 / 3] * 3, xi=1), 2).tolist()
+    [[0.0, 1.0, 0.0], [0.5, 0.0, 0.5]]
     """
     from cvxpy import Variable, quad_over_lin, sum_squares
 
@@ -141,6 +201,21 @@ def penalized_design(
     """The base design, with a preference for units that are close to X̄ themselves.
 
     minimise  ‖X̄ − Σⱼ wⱼ Xⱼ‖² + ‖X̄ − Σⱼ vⱼ Xⱼ‖² + λ₁ Σⱼ wⱼ ‖X̄ − Xⱼ‖² + λ₂ Σⱼ vⱼ ‖X̄ − Xⱼ‖²
+
+    Parameters
+    ----------
+    X, f : array
+    lambda1, lambda2 : float
+    min_treated, max_treated : int, optional
+
+    Returns
+    -------
+    w, v : array
+
+    Examples
+    --------
+    >>> np.round(penalized_design([[1], [2], [3]], [1 / 3] * 3, 0.1, 0.1), 2).tolist()
+    [[0.0, 1.0, 0.0], [0.5, 0.0, 0.5]]
     """
     from cvxpy import sum_squares
 
@@ -229,6 +304,19 @@ def gaps(Y: np.ndarray, w: np.ndarray, v: np.ndarray) -> np.ndarray:
 
     In an experiment period this estimates the effect. In a blank period, which was neither fitted
     nor treated, it is the placebo effect ûₜ: an example of the estimator's error.
+
+    Parameters
+    ----------
+    Y, w, v : array
+
+    Returns
+    -------
+    gaps : array
+
+    Examples
+    --------
+    >>> gaps([[5, 9], [4, 6]], w=np.array([1, 0]), v=np.array([0, 1]))
+    array([1, 3])
     """
     return (w - v) @ Y
 
@@ -244,6 +332,19 @@ def p_value(blank_gaps: np.ndarray, experiment_gaps: np.ndarray) -> float:
     Π holds every set of as many periods as the experiment has, out of the blank and experiment
     periods. The statistic S is a set's mean absolute gap, and ê is the experiment's own set. The
     test is exact if these periods are exchangeable (Theorem 2). A very large Π is sampled.
+
+    Parameters
+    ----------
+    blank_gaps, experiment_gaps : array
+
+    Returns
+    -------
+    p : float
+
+    Examples
+    --------
+    >>> p_value([1, -2, 1], [5])
+    0.25
     """
     if len(experiment_gaps) == 0:
         raise ValueError("experiment_gaps is empty. Give the gap of each experiment period.")
@@ -280,6 +381,20 @@ def half_width(blank_gaps: np.ndarray, alpha: float) -> float:
     """The q̂ of the conformal interval τ̂ₜ ± q̂, which covers τₜ about 1 − α of the time (Theorem 3).
 
     q̂ is the 1 − α quantile of the n absolute blank gaps: the ⌈(1 − α) n⌉-th smallest.
+
+    Parameters
+    ----------
+    blank_gaps : array
+    alpha : float
+
+    Returns
+    -------
+    q : float
+
+    Examples
+    --------
+    >>> half_width([1, -2, 3, -4], alpha=0.25)
+    3.0
     """
     n = len(blank_gaps)
     if n == 0:

@@ -1,11 +1,12 @@
 """Text for a reader: numbers, summaries, and users' own text kept inert in every format."""
 
 import html
+import inspect
 import math
 import re
 import textwrap
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 
@@ -96,6 +97,9 @@ def plain(text: Any) -> str:
 # --- Summaries, as plain text and as HTML ---
 
 
+Result = TypeVar("Result")
+
+
 class Summary(str):
     """A report's text, which also carries its form as a web page."""
 
@@ -120,6 +124,13 @@ class Summarized:
 
     def _repr_html_(self) -> str:
         return self.summary().page
+
+
+def without_public_constructor(result: type[Result]) -> type[Result]:
+    """Keep a result's private fields out of `help`. Only the package calls its constructor."""
+    constructor: Any = result.__init__
+    constructor.__signature__ = inspect.signature(lambda self: None)
+    return result
 
 
 def summarize(title: str, facts: Facts, tables: Tables, notes: Sequence[str] = ()) -> Summary:

@@ -11,7 +11,14 @@ import pandas as pd
 from scdesign import method
 from scdesign.basics.checks import choice, warn
 from scdesign.basics.labels import show
-from scdesign.display.text import Summarized, Summary, readable, span, summarize
+from scdesign.display.text import (
+    Summarized,
+    Summary,
+    readable,
+    span,
+    summarize,
+    without_public_constructor,
+)
 from scdesign.plan.history import SIDES, sides
 from scdesign.plan.specification import FORECAST_VERSION, ON_THE_TREATED, Plan, Stages
 from scdesign.solvers import Solution, spread
@@ -265,39 +272,48 @@ def _totals(result: TestResult, treated_outcomes: pd.Series) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index", columns=ENDS)
 
 
+@without_public_constructor
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate(Summarized):
-    """The result of `Design.estimate`.
+    """The result of `Design.estimate`. Print it to see its summary.
 
     Attributes
     ----------
-    effects
+    effects : DataFrame
         For one average unit, the `estimate` in each experiment period, and the `lower` and `upper`
         ends of its interval. With the gap estimator that is the paper's conformal one. The summary
         says whether the unit stands for the population or for the treated.
-    p_value
-        Of the hypothesis that the treatment did nothing.
-    totals
+    p_value : float
+        The p-value of the hypothesis that the treatment did nothing.
+    totals : DataFrame
         For one average unit: the `average` effect in a period, its `cumulative` sum over
         the experiment, and its `percent` of that unit's outcome without the effect. With the
         placebo and randomization tests they are net of what the history predicts, and have an
         interval.
-    total
+    total : Series or None
         With the forecast, the extra outcome summed over all treated units and all experiment
         periods, as `estimate`, `lower` and `upper`. This is the figure to set against a cost. Its
         interval supposes the same percentage lift in every treated unit. Else None.
-    weights
+    weights : Series
         Each unit's weight in the estimate: w − v for the gap, and c for the forecast, which uses
         every untreated unit. An excluded unit has zero.
-    gaps, blank_gaps
+    gaps, blank_gaps : Series
         The estimator's gap in every period, and in the blank periods alone. With the forecast, a
         period of the history shows the error of the forecast made just before it.
-    unit_effects, unit_gaps
+    unit_effects, unit_gaps : DataFrame or None
         With the forecast, or in a unit-level design, a column for each treated unit: its effects in
         the experiment, and its gaps in every period. Else None.
-    placebos
+    placebos : DataFrame or None
         With the placebo and randomization tests, each period's standardized residual: a
         column for the "design" and one for each reference design. Else None.
+
+    Examples
+    --------
+    >>> import scdesign as sc
+    >>> panel = sc.datasets.texas_housing()
+    >>> design = sc.find_design(panel, fit=96, blank=31, max_treated=2)
+    >>> design.estimate(panel, test="placebo").totals.index.tolist()
+    ['average', 'cumulative', 'percent']
     """
 
     effects: pd.DataFrame
@@ -322,7 +338,21 @@ class Estimate(Summarized):
     _excluded: tuple[Any, ...] = ()
 
     def summary(self) -> Summary:
-        """The test, the overall effects, the effects by period, and what to beware of."""
+        """Report the test, the overall effects, the effects by period, and any cautions.
+
+        Returns
+        -------
+        str
+            The text, which a notebook shows as tables.
+
+        Examples
+        --------
+        >>> import scdesign as sc
+        >>> panel = sc.datasets.texas_housing()
+        >>> design = sc.find_design(panel, fit=96, blank=31, max_treated=2)
+        >>> "p-value" in design.estimate(panel, test="placebo").summary()
+        True
+        """
         alpha = self._options.alpha
         level = f"{100 * (1 - alpha):g}%"
         p_value = readable(self.p_value)
@@ -386,7 +416,28 @@ class Estimate(Summarized):
         return f"{100 * (1 - self._options.alpha):g}% interval"
 
     def plot(self, ax: Axes | None = None, *, kind: str = "gaps") -> Axes:
-        """Draw the "gaps" with their intervals, both sides' "paths", or the "placebos"."""
+        """Plot the experiment beside its history.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure is made.
+        kind : {"gaps", "paths", "placebos"}, optional
+            The gaps with their intervals, both sides' outcomes, or the design among its reference
+            designs. "placebos" needs the placebo or the randomization test.
+
+        Returns
+        -------
+        matplotlib Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> import scdesign as sc
+        >>> panel = sc.datasets.texas_housing()
+        >>> design = sc.find_design(panel, fit=96, blank=31, max_treated=2)
+        >>> ax = design.estimate(panel, test="placebo").plot(kind="placebos")  # doctest: +SKIP
+        """
         from scdesign.display import plots
 
         choice(kind, "kind", ("gaps", "paths", "placebos"))

@@ -13,7 +13,7 @@ import pandas as pd
 from scdesign import method
 from scdesign.basics.checks import count, number, warn
 from scdesign.basics.labels import as_tuple
-from scdesign.display.text import Summarized, Summary, summarize
+from scdesign.display.text import Summarized, Summary, summarize, without_public_constructor
 from scdesign.panel.panel import Panel
 from scdesign.plan.history import History, columns
 from scdesign.plan.specification import Plan, Stages
@@ -41,19 +41,27 @@ MOST_SETS = 2000  # of periods, for each simulated p-value: it is then good to h
 PowerAt = Callable[[float], float]  # the power, as a function of the effect
 
 
+@without_public_constructor
 @dataclass(frozen=True, eq=False, repr=False)
 class Power(Summarized):
-    """The result of `Design.power`.
+    """The result of `Design.power`. Print it to see its summary.
 
     Attributes
     ----------
-    detectable
-        By length of experiment, the smallest `effect` that reaches the target power, for one
-        average treated unit in one period. Then the same in `percent` of that unit's mean blank
-        outcome, and the `false alarms` to expect with no effect. The effect is infinite where the
-        test cannot reject.
-    curve
+    detectable : DataFrame
+        A row for each length of experiment. `effect` is the smallest effect that reaches the target
+        power, for one average treated unit in one period. It is infinite where the test cannot
+        reject. `percent` is that effect in percent of the unit's mean blank outcome, and
+        `false alarms` is the rejection rate with no effect.
+    curve : DataFrame
         The power, with a row for each effect and a column for each length.
+
+    Examples
+    --------
+    >>> import scdesign as sc
+    >>> design = sc.find_design(sc.datasets.texas_housing(), fit=96, blank=31, max_treated=2)
+    >>> design.power(6, effects=[10, 50, 100], test="placebo").curve.shape
+    (3, 1)
     """
 
     detectable: pd.DataFrame
@@ -64,7 +72,20 @@ class Power(Summarized):
     _estimand: str
 
     def summary(self) -> Summary:
-        """The smallest detectable effects."""
+        """Report the smallest detectable effects.
+
+        Returns
+        -------
+        str
+            The text, which a notebook shows as tables.
+
+        Examples
+        --------
+        >>> import scdesign as sc
+        >>> design = sc.find_design(sc.datasets.texas_housing(), fit=96, blank=31, max_treated=2)
+        >>> "target power" in design.power(6, test="placebo").summary()
+        True
+        """
         options = self._options
         facts = {
             "estimand": self._estimand,
@@ -80,7 +101,24 @@ class Power(Summarized):
         return summarize("Power", facts, {caption: self.detectable})
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the power curves."""
+        """Plot the power against the effect, with a curve for each length of experiment.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> import scdesign as sc
+        >>> design = sc.find_design(sc.datasets.texas_housing(), fit=96, blank=31, max_treated=2)
+        >>> ax = design.power([3, 6], test="placebo").plot()  # doctest: +SKIP
+        """
         from scdesign.display import plots
 
         return plots.power(ax, self.curve, self._target)

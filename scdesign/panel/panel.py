@@ -20,13 +20,18 @@ class Panel:
 
     Parameters
     ----------
-    outcomes
-        A DataFrame or array with its columns in time order; dates are put in order for you.
-        An array is labelled 0, 1, 2 and so on.
-    covariates
+    outcomes : DataFrame or array
+        The columns must be in time order, except that dates are sorted for you. An array is
+        labelled 0, 1, 2 and so on.
+    covariates : DataFrame or array, optional
         Further predictors, one row for each unit. Labelled rows are matched by label.
-    weights
+    weights : dict, Series or list, optional
         Each unit's share of the population (the paper's f), at any scale. Equal by default.
+
+    Raises
+    ------
+    ValueError
+        If a value is missing or infinite, or a label is repeated.
 
     Examples
     --------
@@ -47,27 +52,27 @@ class Panel:
 
     @property
     def outcomes(self) -> pd.DataFrame:
-        """The outcomes, units by periods."""
+        """DataFrame: The outcomes, units by periods."""
         return self._outcomes.copy()
 
     @property
     def covariates(self) -> pd.DataFrame:
-        """The covariates, units by name. It has no columns when there are none."""
+        """DataFrame: The covariates, units by name. It has no columns when there are none."""
         return self._covariates.copy()
 
     @property
     def weights(self) -> pd.Series:
-        """The population weights, which sum to one."""
+        """Series: The population weights, which sum to one."""
         return self._weights.copy()
 
     @property
     def units(self) -> pd.Index:
-        """The labels of the units."""
+        """Index: The labels of the units."""
         return self._outcomes.index.copy()
 
     @property
     def periods(self) -> pd.Index:
-        """The labels of the periods, in time order."""
+        """Index: The labels of the periods, in time order."""
         return self._outcomes.columns.copy()
 
     def __repr__(self) -> str:

@@ -31,16 +31,30 @@ NONLINEAR_RANGE = 3  # or up to this in the nonlinear model
 class Simulation:
     """A world in which both potential outcomes are known. Units and periods count from 1.
 
-    `untreated` has a row for each unit and a column for each period. `treated` has the same rows,
-    and the last periods only, which are the experiment. By default there are no `covariates`, and
-    the population `weights` are equal.
+    Parameters
+    ----------
+    untreated : array
+        The outcomes without treatment, with a row for each unit and a column for each period.
+    treated : array
+        The outcomes with treatment, for the last periods only. Those are the experiment.
+    covariates : array, optional
+        A row for each unit. By default there are none.
+    weights : array, optional
+        The population weights, at any scale. By default they are equal.
+    coefficients : dict of array, optional
+        The factor model's coefficients, under the names that `scdesign.bounds` takes.
+
+    Examples
+    --------
+    >>> Simulation(untreated=[[1, 2], [3, 4]], treated=[[3], [7]]).effects
+    array([2.])
     """
 
     untreated: np.ndarray
     treated: np.ndarray
     covariates: Any = None
     weights: Any = None
-    coefficients: dict[str, np.ndarray] = field(default_factory=dict)  # as `bounds` names them
+    coefficients: dict[str, np.ndarray] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         untreated = np.asarray(self.untreated, dtype=float)
@@ -62,16 +76,32 @@ class Simulation:
 
     @property
     def unit_effects(self) -> np.ndarray:
-        """Each unit's true effect in each experiment period."""
+        """array: Each unit's true effect in each experiment period."""
         return self.treated - self.untreated[:, -self.treated.shape[1] :]
 
     @property
     def effects(self) -> np.ndarray:
-        """The true average effect in each experiment period."""
+        """array: The population's true average effect in each experiment period."""
         return self.weights @ self.unit_effects
 
     def panel(self, design: Design | None = None) -> Panel:
-        """What is observed when the design's units are treated, or when none is."""
+        """Make the panel that an experimenter would observe.
+
+        Parameters
+        ----------
+        design : Design, optional
+            Its treated units get their treated outcomes. By default no unit is treated.
+
+        Returns
+        -------
+        Panel
+            The outcomes of all periods, with the covariates and the population weights.
+
+        Examples
+        --------
+        >>> simulate().panel()
+        Panel of 15 units over 30 periods (1 to 30), with 7 covariates
+        """
         treated = [] if design is None else design.treated.index
         return observe(self, np.isin(np.arange(1, len(self.untreated) + 1), treated))
 
@@ -98,16 +128,36 @@ def simulate(
     factors: int = FACTORS,
     as_printed: bool = False,
 ) -> Simulation:
-    """Draw from the "linear", "nonlinear" or "null" factor model of the paper's Section 5.
+    """Draw from a factor model of the paper's Section 5.
 
     Without treatment Yⱼₜ = δₜ + θₜ′Zⱼ + λₜ′μⱼ + εⱼₜ, and with it Yⱼₜ = υₜ + γₜ′Zⱼ + ηₜ′μⱼ + ξⱼₜ.
-    The nonlinear model takes the exponential of each inner product. In the null model, the two
-    differ in their shocks alone. The authors' later programs add "unequal": the linear model, with
-    population weights in proportion to 1/j.
 
-    `noise` is the shocks' standard deviation, and `history` and `length` count the periods before
-    and during the experiment. `as_printed` follows the paper's text where its tables did otherwise.
+    Parameters
+    ----------
+    model : {"linear", "nonlinear", "null", "unequal"}, optional
+        "nonlinear" takes the exponential of each inner product. In "null" the two outcomes differ
+        in their shocks alone. "unequal" comes from the authors' later programs, and is the linear
+        model with population weights in proportion to 1/j.
+    seed : int, optional
+        The seed of R's random stream.
+    units : int, optional
+        The number of units.
+    noise : float, optional
+        The shocks' standard deviation.
+    history, length : int, optional
+        The numbers of periods before and during the experiment.
+    factors : int, optional
+        The number of unobserved covariates in μⱼ.
+    as_printed : bool, optional
+        Whether to follow the paper's text, where its tables were made otherwise.
 
+    Returns
+    -------
+    Simulation
+        Both potential outcomes, and the coefficients that gave them.
+
+    Examples
+    --------
     >>> round(float(simulate("linear", seed=1).untreated[0, 0]), 6)
     46.099946
     """

@@ -24,22 +24,34 @@ ERRORS = ["MAE", "RMSE", "MAE on treated", "RMSE on treated"]
 def monte_carlo(
     world: World, methods: Mapping[str, Method], *, replications: int = 1000
 ) -> pd.DataFrame:
-    """Each method's errors, with a row for each method and seed.
+    """Measure the errors of your own methods in simulated experiments.
 
-    The columns are `MAE` and `RMSE`, against the population's average effect, and `MAE on treated`
-    and `RMSE on treated`, against the average effect on the units that the method treated. The
-    work is shared among all cores, or sent to the Dask cluster in `SCDESIGN_SCHEDULER`. The
-    results do not depend on which, and none is stored.
+    The work is shared among all cores, or sent to the Dask cluster in `SCDESIGN_SCHEDULER`. The
+    results are the same either way, and they are not stored.
 
     Parameters
     ----------
-    world
+    world : callable
         A function from a seed to a `Simulation`. It is called with 1, 2, … `replications`.
-    methods
+    methods : dict of callable
         Functions `method(history, treat, rng)`, by name. `history` is a `Panel`, and `rng` a numpy
         generator that depends only on the seed. The method calls `treat` once, with units or a
         Series of their weights, and gets the observed `Panel` through the experiment. It returns
         an estimate for each experiment period.
+    replications : int, optional
+        The number of seeds.
+
+    Returns
+    -------
+    DataFrame
+        A row for each method and seed. `MAE` and `RMSE` are errors against the population's average
+        effect. `MAE on treated` and `RMSE on treated` are against the average effect on the units
+        that the method treated.
+
+    Warns
+    -----
+    ReplicationWarning
+        If a method warned in any replication.
 
     Examples
     --------

@@ -28,17 +28,26 @@ class Constraints:
 
     Parameters
     ----------
-    costs, budget
-        Each unit's cost of treatment, and the most that may be spent. A treated unit costs its
-        full price, whatever its weight.
-    must_treat, never_treat, never_control
+    costs : dict, Series or list, optional
+        Each unit's cost of treatment. A treated unit costs its full price, whatever its weight.
+    budget : float, optional
+        The most that the treated units may cost together. It needs `costs`.
+    must_treat, never_treat, never_control : label or list, optional
         Units whose role is settled.
-    neighbors
-        Pairs of units that may spill over: when one is treated, the other is no control.
-        Or an adjacency DataFrame of zeros and ones, which may cover more units than the panel.
-    min_weight
-        The least weight of a treated unit. It is 0.01 by default if `min_treated` or `must_treat`
-        forces units in, since a vanishing weight would meet those in name only, and else zero.
+    neighbors : list of pairs or DataFrame, optional
+        Pairs of units that may spill over: when one is treated, the other cannot be a control.
+        A DataFrame of zeros and ones is an adjacency matrix, and may cover more than the panel.
+    min_weight : float, optional
+        The least weight of a treated unit. By default it is zero, or 0.01 if `min_treated` or
+        `must_treat` forces units in, since a vanishing weight would meet those in name only.
+
+    Examples
+    --------
+    >>> import scdesign as sc
+    >>> limits = sc.Constraints(must_treat="Waco", neighbors=[("Dallas", "Irving")])
+    >>> design = sc.find_design(sc.datasets.texas_housing(), max_treated=3, constraints=limits)
+    >>> "Waco" in design.treated
+    True
     """
 
     costs: Any = None
@@ -229,7 +238,18 @@ def _adjacency(table: pd.DataFrame) -> Adjacency:
 
 
 class Infeasible(ValueError):
-    """No design meets all the constraints."""
+    """No design meets all the constraints. The message names those that conflict.
+
+    Examples
+    --------
+    >>> import scdesign as sc
+    >>> limits = sc.Constraints(must_treat="Waco", never_treat="Waco")
+    >>> try:
+    ...     sc.find_design(sc.datasets.texas_housing(), constraints=limits)
+    ... except sc.Infeasible as error:
+    ...     print(error)
+    must_treat and never_treat both name 'Waco'. Remove it from one.
+    """
 
 
 def conflict(rules: Rules, units: pd.Index) -> Infeasible:

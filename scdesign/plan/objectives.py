@@ -41,7 +41,17 @@ class Base(Objective):
 
     It minimises ‖X̄ − Σⱼ wⱼ Xⱼ‖² + ‖X̄ − Σⱼ vⱼ Xⱼ‖².
 
-    Like every objective, it takes the keywords `lambda1`, `lambda2` and `ridge`.
+    Parameters
+    ----------
+    lambda1, lambda2 : float, optional
+        They add λ₁ Σⱼ wⱼ ‖X̄ − Xⱼ‖² and λ₂ Σⱼ vⱼ ‖X̄ − Xⱼ‖² (the paper's Online Appendix OA.1).
+    ridge : float, optional
+        It adds ridge (‖w‖² + ‖v‖²), which spreads the weight over more units.
+
+    Examples
+    --------
+    >>> Base(ridge=0.5)
+    Base(ridge=0.5)
     """
 
 
@@ -51,8 +61,15 @@ class WeaklyTargeted(Objective):
 
     It minimises ‖X̄ − Σⱼ wⱼ Xⱼ‖² + β ‖Σⱼ wⱼ Xⱼ − Σⱼ vⱼ Xⱼ‖².
 
-    A large `beta` favours the effect on the treated over the population's average effect.
+    Parameters
+    ----------
+    beta : float, optional
+        β > 0. A large one favours the effect on the treated over the population's average effect.
+    lambda1, lambda2, ridge : float, optional
+        As in `Base`, but λ₂ applies to distances from Σⱼ wⱼ Xⱼ, and is multiplied by β.
 
+    Examples
+    --------
     >>> WeaklyTargeted(10, ridge=0.5)
     WeaklyTargeted(beta=10, ridge=0.5)
     """
@@ -66,7 +83,18 @@ class UnitLevel(Objective):
 
     It minimises ‖X̄ − Σⱼ wⱼ Xⱼ‖² + ξ Σⱼ wⱼ ‖Xⱼ − Σᵢ vᵢⱼ Xᵢ‖².
 
-    A large `xi` treats the few units that the others imitate best.
+    Parameters
+    ----------
+    xi : float, optional
+        ξ > 0. A large one treats the few units that the others imitate best.
+    lambda1, lambda2, ridge : float, optional
+        As in `Base`, but the penalties on unit j's controls are multiplied by ξ wⱼ, and λ₂ applies
+        to their distances from Xⱼ.
+
+    Examples
+    --------
+    >>> UnitLevel(10, lambda2=0.1)
+    UnitLevel(xi=10, lambda2=0.1)
     """
 
     xi: float = 1.0
@@ -76,7 +104,17 @@ class UnitLevel(Objective):
 class Penalized(Objective):
     """The base objective plus λ₁ Σⱼ wⱼ ‖X̄ − Xⱼ‖² + λ₂ Σⱼ vⱼ ‖X̄ − Xⱼ‖² (the paper's Section 2).
 
-    Large penalties build both sides from units that are typical themselves.
+    Parameters
+    ----------
+    lambda1, lambda2 : float, optional
+        λ₁ and λ₂. Large penalties build both sides from units that are typical themselves.
+    ridge : float, optional
+        As in `Base`.
+
+    Examples
+    --------
+    >>> Penalized(0.01, 0.01)
+    Penalized(lambda1=0.01, lambda2=0.01)
     """
 
     lambda1: float = field(default=0.0, kw_only=False)

@@ -65,25 +65,37 @@ def backtest(
     proportional: bool = False,
     **options: Any,
 ) -> pd.DataFrame:
-    """How often each test finds an effect in your own history, where there is none.
+    """Measure how often each test finds an effect in your own history, where there is none.
 
-    Each trial takes a random window of `fit` + `blank` + `length` periods and a random 80% of the
-    units, `max_units` at most. It designs an experiment there, with the `options` of `find_design`,
-    and analyses it. Pass only periods in which no unit was treated. The trials overlap, so a short
-    history tells less than their number suggests.
+    Each trial designs and analyses an experiment on a random window of `fit` + `blank` + `length`
+    periods and a random 80% of the units. The trials overlap, so a short history tells less than
+    their number suggests.
 
-    Each trial also plants an effect of twice the optimal design's root mean square blank gap, once
-    up and once down. It is the same in every treated unit or, with `proportional`, in proportion
-    to its size.
+    To measure power, each trial also plants an effect of twice the optimal design's root mean
+    square blank gap, once up and once down.
 
     Parameters
     ----------
-    methods
+    panel : Panel
+        Only periods in which no unit was treated.
+    objective : Base, WeaklyTargeted, UnitLevel or Penalized, optional
+        What to minimise.
+    fit, blank, length : int
+        The numbers of fitting, blank and experiment periods in a trial.
+    trials : int, optional
+        The number of trials.
+    alpha : float, optional
+        The tests' level.
+    max_units : int, optional
+        The most units that a trial keeps.
+    seed : int, optional
+        For drawing the windows, the units and the permutations.
+    methods : list of str, optional
         The rows. "permutation" and "placebo" test the optimal design's gap, and "forecast" is its
         placebo test on the forecast. "randomization" is `draw_design` with its own analysis, and
         "random draw" a plain draw with difference in differences. Those two need `max_treated`,
         and are averaged over the shortlist, or over up to 40 random sets.
-    measures
+    measures : list of str, optional
         The columns, each a mean over the trials.
 
         - "false alarms": the p-value was alpha or less, with no effect.
@@ -94,6 +106,23 @@ def backtest(
         - "distance": the treated side's root mean square gap to the population in the experiment.
 
         The last two are in the outcome's units, for one average unit in one period.
+    proportional : bool, optional
+        Whether the planted effect is in proportion to each unit's size, or the same in all.
+    **options : dict
+        Keywords of `find_design`. Here `time_limit` is 5 seconds by default.
+
+    Returns
+    -------
+    DataFrame
+        A row for each method, and a column for each measure.
+
+    Examples
+    --------
+    >>> import scdesign as sc
+    >>> panel = sc.datasets.texas_housing()
+    >>> table = sc.backtest(panel, fit=60, blank=24, length=6, max_treated=2, trials=2)
+    >>> table.index.tolist(), table.columns.tolist()
+    (['permutation', 'placebo'], ['false alarms', 'coverage', 'power'])
     """
     require_panel(panel)
     number(alpha, "alpha", zero=False, below=1)

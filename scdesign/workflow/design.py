@@ -13,7 +13,14 @@ import pandas as pd
 from scdesign.basics.advice import setting
 from scdesign.basics.checks import choice, warn
 from scdesign.basics.labels import as_given, show
-from scdesign.display.text import Summarized, Summary, readable, span, summarize
+from scdesign.display.text import (
+    Summarized,
+    Summary,
+    readable,
+    span,
+    summarize,
+    without_public_constructor,
+)
 from scdesign.inference.diagnostics import fit_warnings, out_of_reach, percent, root_mean_square
 from scdesign.inference.estimate import Estimate, estimate_by_forecast, estimate_by_gap
 from scdesign.inference.exclusion import (
@@ -50,9 +57,21 @@ DRAW_NOTE = (
 )
 
 
+@without_public_constructor
 @dataclass(frozen=True, eq=False, repr=False)
 class Design(Summarized):
-    """Whom to treat and to compare, as found, drawn or loaded. It never changes."""
+    """The units to treat and the units to compare them with, and the weights of both.
+
+    A design comes from `find_design`, `draw_design`, `find_controls` or `load_design`. It never
+    changes. Print it to see its summary.
+
+    Examples
+    --------
+    >>> import scdesign as sc
+    >>> design = sc.find_design(sc.datasets.texas_housing(), fit=96, blank=31, max_treated=2)
+    >>> design.treated.round(2).to_dict()
+    {'Dallas': 0.13, 'Laredo': 0.87}
+    """
 
     _plan: Plan
     _solution: Solution
@@ -61,17 +80,17 @@ class Design(Summarized):
 
     @property
     def treated(self) -> pd.Series:
-        """The treated units' weights, which are positive and sum to one."""
+        """Series: The treated units' weights, which are positive and sum to one."""
         return self._positive(self._solution.treated, "treated")
 
     @property
     def control(self) -> pd.Series:
-        """The controls' weights, which sum to one. The forecast uses every untreated unit."""
+        """Series: The controls' weights, summing to one. The forecast uses every untreated unit."""
         return self._positive(self._solution.control, "control")
 
     @property
     def unit_controls(self) -> pd.DataFrame | None:
-        """In a unit-level design, a row of control weights for each treated unit. Else None."""
+        """DataFrame or None: In a unit-level design, a row of controls for each treated unit."""
         own = self._solution.unit_controls
         if not own:
             return None
@@ -82,42 +101,42 @@ class Design(Summarized):
 
     @property
     def objective(self) -> Objective:
-        """What was minimised."""
+        """Base, WeaklyTargeted, UnitLevel or Penalized: What was minimised."""
         return self._plan.objective
 
     @property
     def constraints(self) -> Constraints:
-        """The constraints that the design meets."""
+        """Constraints: The constraints that the design meets."""
         return self._plan.constraints
 
     @property
     def objective_value(self) -> float:
-        """The objective at these weights, on the scale of the scaled predictors."""
+        """float: The objective at these weights, on the scale of the scaled predictors."""
         return self._solution.value
 
     @property
     def lower_bound(self) -> float:
-        """A value that no design under the same constraints can beat."""
+        """float: A value that no design under the same constraints can beat."""
         return self._solution.bound
 
     @property
     def optimal(self) -> bool:
-        """Whether the search proved that no design is better."""
+        """bool: Whether the search proved that no design is better."""
         return self._solution.optimal
 
     @property
     def fit_periods(self) -> pd.Index:
-        """The periods whose outcomes chose the weights."""
+        """Index: The periods whose outcomes chose the weights."""
         return self._plan.fit
 
     @property
     def blank_periods(self) -> pd.Index:
-        """The periods that were held out for the test."""
+        """Index: The periods that were held out for the test."""
         return self._plan.blank
 
     @property
     def balance(self) -> pd.DataFrame:
-        """Each predictor's mean on both sides and in the population, and its spread over units."""
+        """DataFrame: Each predictor's mean on both sides and in the population, and its spread."""
         plan = self._plan
         history = self._history
         fitted = history.periods.get_indexer(plan.fit)
@@ -131,7 +150,7 @@ class Design(Summarized):
 
     @property
     def fit_quality(self) -> pd.DataFrame:
-        """The gap between the two sides, in the fitting and in the blank periods."""
+        """DataFrame: The gap between the two sides, in the fitting and in the blank periods."""
         rows = {}
         for name, periods in (("fitting", self._plan.fit), ("blank", self._plan.blank)):
             if len(periods) == 0:
@@ -148,7 +167,7 @@ class Design(Summarized):
 
     @property
     def shortlist(self) -> pd.DataFrame | None:
-        """For a drawn design, a row for each candidate that it was drawn from. Else None.
+        """DataFrame or None: For a drawn design, a row for each candidate of the draw.
 
         A row has the `treated` units and their `weights`, the `objective`, the treated side's rms
         `distance` from the population, and the estimate's standard error, as `forecast error`.
@@ -158,11 +177,24 @@ class Design(Summarized):
 
     @property
     def seed(self) -> int | None:
-        """The seed that a drawn design was drawn with. Else None."""
+        """int or None: For a drawn design, the seed of the draw."""
         return None if self._plan.draw is None else self._plan.draw.seed
 
     def summary(self) -> Summary:
-        """The weights, the balance on the predictors, and the fit in and out of sample."""
+        """Report the weights, the balance on the predictors, and the fit in and out of sample.
+
+        Returns
+        -------
+        str
+            The text, which a notebook shows as tables.
+
+        Examples
+        --------
+        >>> import scdesign as sc
+        >>> design = sc.find_design(sc.datasets.texas_housing(), fit=96, blank=31, max_treated=2)
+        >>> print(design.summary())  # doctest: +ELLIPSIS
+        Design: 2 treated and ...
+        """
         treated = self.treated
         control = self.control
         units = len(self._plan.units)
@@ -185,7 +217,26 @@ class Design(Summarized):
         return summarize(title, self._facts(), tables, notes)
 
     def plot(self, ax: Axes | None = None, *, kind: str = "paths") -> Axes:
-        """Draw both sides' "paths" among the units', their "gaps", or the "weights"."""
+        """Plot the design over its fitting and blank periods.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure is made.
+        kind : {"paths", "gaps", "weights"}, optional
+            Both sides' outcomes among the units' own, the gap between the sides, or the weights.
+
+        Returns
+        -------
+        matplotlib Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> import scdesign as sc
+        >>> design = sc.find_design(sc.datasets.texas_housing(), fit=96, blank=31, max_treated=2)
+        >>> ax = design.plot(kind="weights")  # doctest: +SKIP
+        """
         from scdesign.display import plots
 
         choice(kind, "kind", ("paths", "gaps", "weights"))
@@ -222,39 +273,68 @@ class Design(Summarized):
 
         Parameters
         ----------
-        panel
+        panel : Panel
             The design's units, in any order, from its history through the experiment.
-        start, end
+        start, end : label, optional
             The first and the last experiment period. By default the experiment follows the last
             fitting or blank period, and runs to the panel's end.
-        test
+        alpha : float, optional
+            The test's level. The intervals aim to cover 1 − alpha.
+        test : {"permutation", "placebo", "randomization"}, optional
             "permutation", the paper's test, compares the experiment with the blank periods, and
             assumes that the gaps neither drift nor persist. "placebo" compares it with other
             designs over the same periods, and holds up better on real data. "randomization"
             compares a drawn design with the rest of its shortlist, and is exact. The default is
             "randomization" for a drawn design. Otherwise it is "permutation" with the gap, and
             "placebo" with the forecast.
-        estimator
+        estimator : {"gap", "forecast"}, optional
             "gap", the paper's, is the synthetic treated outcome minus the synthetic control's.
             "forecast" is the treated units' forecast error, minus the part that the untreated
             units' errors predict. It also gives `total`. It is a drawn design's default, but
             cannot go with the permutation test.
-        other_outcome
+        alternative : {"two-sided", "greater", "less"}, optional
+            The sign of the effects that the test looks for.
+        other_outcome : bool, optional
             Set this to analyse a different outcome from the one that the design was made on. It
             turns off the warning about revised data.
-        alpha, alternative
-            The test's level, and "two-sided", "greater" or "less".
-        bias_correction, correction_ridge
-            Whether to remove what a cross-fitted ridge regression on the predictors explains, and
-            its penalty, which by default is chosen on the fitting periods.
-        norm
+        bias_correction : bool, optional
+            Whether to remove what a cross-fitted ridge regression on the predictors explains. It
+            cannot go with the forecast or with the randomization test.
+        correction_ridge : float, optional
+            That regression's penalty. By default it is chosen on the fitting periods.
+        norm : float, optional
             The p of the permutation test's Lp statistic. The default is the mean absolute gap.
-        draws, seed
+        draws, seed : int, optional
             For sampling permutations, where there are too many to count.
-        exclude
+        exclude : label or list, optional
             Units to leave out, treated or not, such as one that has closed. The panel may lack
             them. The other treated weights are rescaled, and the gap's controls are fitted again.
             The reason for excluding a unit must have nothing to do with the treatment.
+
+        Returns
+        -------
+        Estimate
+            The effects with their intervals, and the p-value.
+
+        Warns
+        -----
+        RevisedHistoryWarning
+            If the panel's history differs from the one that the design was made on.
+        DependenceWarning
+            If the blank gaps drift or persist, and the test is the permutation test.
+        CannotRejectWarning
+            If there are too few periods or reference designs for the test ever to reject.
+
+        Examples
+        --------
+        Nothing was done in the last 12 months of this panel, and the test finds nothing.
+
+        >>> import scdesign as sc
+        >>> panel = sc.datasets.texas_housing()
+        >>> design = sc.find_design(panel, fit=96, blank=31, max_treated=2)
+        >>> result = design.estimate(panel, test="placebo")
+        >>> len(result.effects), result.p_value > 0.05
+        (12, True)
         """
         plan = self._plan
         test, estimator = with_defaults(test, estimator, drawn=plan.draw is not None)
@@ -310,28 +390,44 @@ class Design(Summarized):
         panel: Panel | None = None,
         seed: int = 0,
     ) -> Power:
-        """How large an effect the experiment could detect, from its history alone.
+        """Find how large an effect the experiment could detect, from its history alone.
 
         It assumes that the future will be no harder to predict than the history was.
 
         Parameters
         ----------
-        lengths
+        lengths : int or list of int, optional
             Numbers of experiment periods. By default, several that the history is long enough for.
-        effects
+        effects : list of float, optional
             Where to draw the power curve: effects on one average treated unit in one period.
-        target
+        target : float, optional
             The power that makes an effect detectable.
-        alpha, test, estimator, alternative
+        alpha : float, optional
+            The test's level.
+        test, estimator, alternative : str, optional
             As they will be in `estimate`.
-        proportional
+        proportional : bool, optional
             Whether each treated unit's effect is in proportion to its size, as a lift is. By
             default all have the same.
-        both_signs
+        both_signs : bool, optional
             Whether to average the power against a rise and a fall. They differ for the permutation
             test, where the two sides have drifted apart.
-        panel
+        panel : Panel, optional
             The history. A loaded design needs it, except for the permutation test.
+        seed : int, optional
+            For simulating the experiments.
+
+        Returns
+        -------
+        Power
+            The smallest detectable effect and the power curve, for each length.
+
+        Examples
+        --------
+        >>> import scdesign as sc
+        >>> design = sc.find_design(sc.datasets.texas_housing(), fit=96, blank=31, max_treated=2)
+        >>> design.power([3, 6], test="placebo").detectable.index.tolist()
+        [3, 6]
         """
         test, estimator = with_defaults(test, estimator, drawn=self._plan.draw is not None)
         return assess_power(
@@ -348,7 +444,19 @@ class Design(Summarized):
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the design as JSON, for `load_design`. It holds summaries of the outcomes only."""
+        """Write the design as JSON, for `load_design`. It holds summaries of the outcomes only.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file to write. An existing file is replaced.
+
+        Examples
+        --------
+        >>> import scdesign as sc
+        >>> design = sc.find_design(sc.datasets.texas_housing(), fit=96, blank=31, max_treated=2)
+        >>> design.save("design.json")  # doctest: +SKIP
+        """
         storage.write(path, record_of(self))
 
     def _positive(self, weights: np.ndarray, name: str) -> pd.Series:
@@ -413,7 +521,33 @@ def record_of(design: Design) -> Record:
 
 
 def load_design(path: str | os.PathLike[str]) -> Design:
-    """Read a design that `Design.save` wrote. Its estimates are identical to the original's."""
+    """Read a design that `Design.save` wrote.
+
+    Parameters
+    ----------
+    path : str or Path
+        The file to read.
+
+    Returns
+    -------
+    Design
+        The design, whose estimates are identical to the original's.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, was edited, or has the format of a newer version.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import scdesign as sc
+    >>> design = sc.find_design(sc.datasets.texas_housing(), fit=96, blank=31, max_treated=2)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     design.save(f"{folder}/design.json")
+    ...     sc.load_design(f"{folder}/design.json").treated.equals(design.treated)
+    True
+    """
     return Design(*storage.read(path))
 
 

@@ -66,18 +66,43 @@ def draw_design(
 
     Parameters
     ----------
-    length
-        The planned number of experiment periods. The history must be at least twice as long.
-    max_treated
+    panel : Panel
+        The outcomes before the experiment.
+    length : int
+        The planned number of experiment periods. The history must be at least twice as long, and
+        at least six periods longer.
+    max_treated : int
         The number of units in every candidate, or fewer if the constraints allow no more.
-    candidates
-        The length of the shortlist. The p-value is a multiple of 1 / candidates.
-    seed
+    candidates : int, optional
+        The length of the shortlist, if there are enough sets. The p-value is a multiple of one
+        over that length.
+    seed : int, optional
         By default it comes from the system. Either way the design records it.
-    fit, blank, constraints, scale, predictor_weights
+    fit, blank : int or list, optional
         As in `find_design`. The weights come from the fitting periods, and the forecast from both.
-    alpha
+    constraints : Constraints, optional
+        As in `find_design`.
+    scale : bool, optional
+        As in `find_design`.
+    predictor_weights : dict, Series or list, optional
+        As in `find_design`.
+    alpha : float, optional
         The level that the test will have. It only decides whether a short list gets a warning.
+
+    Returns
+    -------
+    Design
+        The drawn design, with its `shortlist` and its `seed`.
+
+    Raises
+    ------
+    Infeasible
+        If fewer than two sets of units meet the constraints.
+
+    Warns
+    -----
+    ShortlistWarning
+        If only one unit is treated, or if `must_treat` puts a unit in every candidate.
 
     Examples
     --------

@@ -63,27 +63,47 @@ def find_design(
 
     Parameters
     ----------
-    objective
-        `Base`, `WeaklyTargeted`, `UnitLevel` or `Penalized`.
-    fit, blank
+    panel : Panel
+        The outcomes before the experiment, with any covariates and population weights.
+    objective : Base, WeaklyTargeted, UnitLevel or Penalized, optional
+        What to minimise.
+    fit, blank : int or list, optional
         The fitting periods, and the blank periods that are held out for the test: lists of labels,
         or counts for the first `fit` periods and the next `blank`. `fit` alone leaves the rest
         blank, and `blank=n` alone means the last n. By default the last quarter is blank.
-    min_treated, max_treated
-        Limits on the number of treated units, over all clusters.
-    clusters
+    min_treated, max_treated : int, optional
+        Limits on the number of treated units, over all clusters. By default there is no cap.
+    clusters : dict, Series or list, optional
         A cluster for each unit. Each cluster then gets treated units and controls of its own.
-    time_limit
-        Seconds, not counting the first compilation, or None. The best design so far comes back in
-        time, and `optimal` says whether it is proved to be the best.
-    solver
-        "auto" for the compiled search, "exchange" for its local search without branching, or
-        "cvxpy" for the mixed-integer program in SCIP. That one can overrun `time_limit`, since
-        building a large program cannot be interrupted.
-    scale
+    constraints : Constraints, optional
+        A budget, neighbours, and units whose role is settled.
+    time_limit : float or None, optional
+        Seconds, not counting the first compilation. When they run out, the best design so far is
+        returned. Its `optimal` says whether it is proved to be the best.
+    solver : {"auto", "exchange", "cvxpy"}, optional
+        "auto" is the compiled search, and "exchange" its local search without branching. "cvxpy"
+        is the mixed-integer program in SCIP, which can overrun `time_limit` on a large panel.
+    scale : bool, optional
         Whether to divide each predictor by its standard deviation across units.
-    predictor_weights
+    predictor_weights : dict, Series or list, optional
         Multipliers of the predictors' squared gaps, by period or covariate. The default is 1.
+
+    Returns
+    -------
+    Design
+        The treated and control weights, and how well they fit.
+
+    Raises
+    ------
+    Infeasible
+        If no design meets the constraints.
+
+    Warns
+    -----
+    OverfittingWarning
+        If the units outnumber the predictors, and the objective has no penalty.
+    PoorFitWarning
+        If the two sides are far apart before any treatment.
 
     Examples
     --------
@@ -210,7 +230,25 @@ def find_controls(
     ‖Σⱼ wⱼ Xⱼ − Σⱼ vⱼ Xⱼ‖². That is the weakly-targeted design with w fixed. It estimates the effect
     on these units, which need not be like the population.
 
-    The other arguments are those of `find_design`.
+    Parameters
+    ----------
+    panel : Panel
+        The outcomes before the experiment.
+    treated : label or list
+        The units to treat.
+    fit, blank : int or list, optional
+        As in `find_design`.
+    constraints : Constraints, optional
+        As in `find_design`.
+    scale : bool, optional
+        As in `find_design`.
+    predictor_weights : dict, Series or list, optional
+        As in `find_design`.
+
+    Returns
+    -------
+    Design
+        The equal treated weights, and the control weights that match them best.
 
     Examples
     --------
@@ -260,12 +298,35 @@ def find_controls(
 def best_designs(
     panel: Panel, objective: Objective = BASE, *, count: int = 3, **options: Any
 ) -> list[Design]:
-    """The best few distinct designs, best first. `options` are those of `find_design`.
+    """Find the best few distinct designs.
 
     Each is the best design that leaves out at least one treated unit of every design before it,
-    so none merely adds a sliver of weight to an earlier one. The units that it had to leave out
-    join its `never_treat`, and its `optimal` refers to that problem. `time_limit` applies to each
-    of the searches, of which there is about one for each treated unit of each design.
+    so none merely adds a tiny weight to an earlier one. The units that it had to leave out
+    join its `never_treat`, and its `optimal` refers to that problem.
+
+    Parameters
+    ----------
+    panel : Panel
+        The outcomes before the experiment.
+    objective : Base, WeaklyTargeted, UnitLevel or Penalized, optional
+        What to minimise.
+    count : int, optional
+        The number of designs wanted.
+    **options : dict
+        Keywords of `find_design`. `time_limit` applies to each search, and there is about one
+        search for each treated unit of each design.
+
+    Returns
+    -------
+    list of Design
+        The designs, best first. There are fewer than `count` if the constraints allow no more.
+
+    Examples
+    --------
+    >>> import scdesign as sc
+    >>> designs = sc.best_designs(sc.datasets.texas_housing(), count=2, max_treated=3)
+    >>> designs[0].objective_value < designs[1].objective_value
+    True
     """
     checks.count(count, "count")
     given = options.pop("constraints", None)
@@ -310,12 +371,32 @@ def _banning(constraints: Constraints, banned: frozenset[Any], units: pd.Index) 
 def compare_caps(
     panel: Panel, objective: Objective = BASE, *, caps: Iterable[int], **options: Any
 ) -> pd.DataFrame:
-    """How the fit improves as more units may be treated. `options` are those of `find_design`.
+    """Show how the fit improves as more units may be treated.
 
-    There is a row for each cap, with the objective, whether it is proved optimal, the root mean
-    square gap between the two sides in the fitting and the blank periods, and the treated units.
-    A cap of None is no cap. Where an unproved search falls short of a lower cap's design, the row
-    has that design.
+    Parameters
+    ----------
+    panel : Panel
+        The outcomes before the experiment.
+    objective : Base, WeaklyTargeted, UnitLevel or Penalized, optional
+        What to minimise.
+    caps : iterable of int
+        The values of `max_treated` to try. None stands for no cap.
+    **options : dict
+        Other keywords of `find_design`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each cap, with the objective, whether it is proved optimal, the root mean square
+        gap between the two sides in the fitting and the blank periods, and the treated units. If
+        an unproved search does worse than a lower cap did, the row shows the lower cap's design.
+
+    Examples
+    --------
+    >>> import scdesign as sc
+    >>> table = sc.compare_caps(sc.datasets.texas_housing(), caps=[2, 3], fit=96, blank=31)
+    >>> table["objective"].round(3).to_dict()
+    {2: 0.027, 3: 0.01}
     """
     if "max_treated" in options:
         raise ValueError("compare_caps sets max_treated itself. List the values in caps instead.")

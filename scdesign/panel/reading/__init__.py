@@ -57,44 +57,58 @@ def read_panel(
 ) -> Panel:
     """Read a DataFrame, or a CSV, TSV, Excel, Stata or Parquet file, which may be compressed.
 
-    What is ambiguous or incomplete raises a `ValueError` that names the place and the argument
-    that settles it. Whatever is dropped, filled or combined is reported in a warning.
-
     Parameters
     ----------
-    source
-        A path or a DataFrame, of at most 5,000 units and 50 million cells (units times periods).
-    unit, time, outcome
+    source : str, Path or DataFrame
+        The table, of at most 5,000 units and 50 million cells (units times periods).
+    unit, time, outcome : label, optional
         Column names. Give all three for a long table, `unit` alone for a table with a column for
         each period, and `time` alone for one with a column for each unit. `time` may be a list,
         such as `["year", "month"]`.
-    covariates, weight
-        Columns of further predictors and of population weights, each constant within a unit.
-    encoding
+    covariates : list, optional
+        Columns of further predictors, each constant within a unit.
+    weight : label, optional
+        The column of population weights, which is constant within a unit.
+    encoding : str, optional
         Of a text file. By default UTF-8, UTF-16 or UTF-32, else Windows-1252 with a warning.
-    sheet
+    sheet : str or int, optional
         A sheet's name, or its position from 0. By default the one that has the named columns.
         In a .zip archive, it chooses a file likewise, or else a sheet of the workbook in it.
-    decimal
-        "." or ",", where the numbers do not show which.
-    dayfirst
+    decimal : {".", ","}, optional
+        The decimal mark, where the numbers do not show it.
+    dayfirst : bool, optional
         Whether 01/02/2024 is in February, where the dates do not show it.
-    date_format
+    date_format : str, optional
         A `strptime` format, for dates in an unusual spelling. It may also have %q for a quarter.
-    missing
-        For absent rows, empty cells and words among the outcomes: "error", "drop_units",
-        "drop_periods", "fill_zero" or "fill_previous".
-    repeated
-        For several values of one unit and period: "error", "sum", "mean", or "drop" for copies.
-    uneven
-        For uneven time steps: "error", "keep", or "insert" to count absent periods as missing.
-    exclude
+    missing : {"error", "drop_units", "drop_periods", "fill_zero", "fill_previous"}, optional
+        What to do about absent rows, empty cells and words among the outcomes.
+    repeated : {"error", "sum", "mean", "drop"}, optional
+        What to do about several values of one unit and period. "drop" removes exact copies.
+    uneven : {"error", "keep", "insert"}, optional
+        What to do about uneven time steps. "insert" counts the absent periods as missing.
+    exclude : label, list or dict, optional
         Units, periods or columns to leave out. Where a name could be either, give a dict with
         "units" and "periods", alone or among the other names.
-    keep
+    keep : label or list, optional
         Columns or units that are data, although they look like a calendar, a flag or a total.
-    periods
+    periods : tuple, optional
         The first and the last period to read, such as `(2001, 2019)`. Either may be None.
+
+    Returns
+    -------
+    Panel
+        The outcomes, covariates and population weights.
+
+    Raises
+    ------
+    ValueError
+        If the table is ambiguous or incomplete. The message names the place, and the argument that
+        settles it.
+
+    Warns
+    -----
+    ReadingWarning
+        If anything is dropped, filled or combined.
 
     Examples
     --------
