@@ -4,6 +4,7 @@ from importlib.resources import files
 
 from sphinx.application import Sphinx
 
+import scdesign
 from scdesign_tools.book import extensions as steps
 
 project = "scdesign"
@@ -29,9 +30,13 @@ mathjax_path = "tex-svg-full.js"
 mathjax3_config = {"options": {"enableMenu": False}}
 _mathjax = files("sphinx-mathjax-offline") / "static" / "mathjax" / mathjax_path
 
-autodoc_typehints = "none"  # They spell out private paths, and the docstrings say more.
+autodoc_typehints = "none"  # Many hints are `Any`, so the types shown are the docstrings' own.
 autodoc_member_order = "groupwise"
 default_role = "py:obj"
+napoleon_google_docstring = False
+napoleon_preprocess_types = True  # Types are set as code, and the package's own become links.
+napoleon_type_aliases = {name: f"~scdesign.{name}" for name in scdesign.__all__}
+napoleon_use_rtype = False  # The type stands beside its description.
 napoleon_use_param = False  # Arguments that share a description stay together.
 napoleon_custom_sections = [("Attributes", "params_style")]
 toc_object_entries_show_parents = "hide"

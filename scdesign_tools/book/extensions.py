@@ -34,7 +34,6 @@ LOG = logging.getLogger(__name__)
 SPOILERS = {"tag_solution", "tag_answer"}
 
 MODULE_PATH = re.compile(r"(\w+\.)+")
-PRIVATE_ARGUMENT = re.compile(r"[( ]_\w")
 
 
 # --- Links to files that are not pages: Python source is listed, and the rest is a download ---
@@ -172,8 +171,8 @@ def keep_out_of_search(app: Sphinx, page: nodes.document) -> None:
 def public_signature(
     app: Sphinx, kind: str, name: str, value: Any, options: Any, arguments: str | None, returns: Any
 ) -> tuple[str | None, str | None]:
-    """Hide the arguments of a class that only the package makes, and name what a call returns."""
-    if kind == "class" and PRIVATE_ARGUMENT.search(arguments or ""):
+    """Show no call for a class that only the package makes, and name what a call returns."""
+    if kind == "class" and arguments == "()":
         return "", None
     if kind in ("function", "method"):
         result = stringify_annotation(inspect.signature(value).return_annotation)
