@@ -1,7 +1,11 @@
-"""What a user can set through environment variables, or by redirecting the output."""
+"""What the package learns from its surroundings: variables, the output and the memory."""
 
 import os
 import sys
+
+# Python cannot ask Windows. There, a generous guess does no harm: a request for more memory than
+# there is raises MemoryError, where other systems would grant it and later kill the process.
+WINDOWS_MEMORY = 128e9
 
 
 def quiet() -> bool:
@@ -33,6 +37,13 @@ def command_flags() -> list[str] | None:
     """If a command started this process, the parameters that it has flags for. Else None."""
     names = os.environ.get("SCDESIGN_FLAGS")
     return names.split() if names else None
+
+
+def memory() -> float:
+    """The computer's memory, in bytes."""
+    if sys.platform == "win32":
+        return WINDOWS_MEMORY
+    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
 
 
 def _in_terminal() -> bool:

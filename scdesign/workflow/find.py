@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from scdesign import solvers
-from scdesign.basics import checks
+from scdesign.basics import checks, environment
 from scdesign.basics.checks import choice, number, warn
 from scdesign.basics.labels import as_tuple, listing, locate, refuse_repeats, show
 from scdesign.panel.panel import Panel, require_panel, tables_of
@@ -30,9 +30,9 @@ from .design import Design, make_design
 BASE = Base()
 # Used for time_limit=None. With infinity the search would run in the main thread, deaf to Ctrl-C.
 FOREVER = 1e9
-# A search holds four matrices of units by units. With max_treated=2, the process peaks at 0.39 GB
-# on 2,000 units and at 0.78 GB on 4,000. At this limit that comes to 28 GB, which fits in 32 GB.
-MOST_UNITS = 29_000
+# A search holds four matrices of units by units. With max_treated=2, the process was measured to
+# peak at 0.39 GB on 2,000 units and at 0.78 GB on 4,000.
+BYTES_PER_PAIR = 32
 
 
 def find_design(
@@ -70,7 +70,8 @@ def find_design(
     fit, blank : int or list, optional
         The fitting periods, and the blank periods that are held out for the test: lists of labels,
         or counts for the first `fit` periods and the next `blank`. `fit` alone leaves the rest
-        blank, and `blank=n` alone means the last n. By default the last quarter is blank.
+        blank, and `blank=n` alone means the last n. A `blank` list alone fits on the other periods
+        before its end. By default the last quarter is blank.
     min_treated, max_treated : int, optional
         Limits on the number of treated units, over all clusters. By default there is no cap.
     clusters : dict, Series or list, optional
@@ -157,12 +158,7 @@ def pose(
     if not isinstance(objective, Objective):
         raise ValueError(f"objective is {objective!r}. Give one such as Base() or UnitLevel(xi=1).")
     table, covariates, weights = tables_of(panel)
-    if len(table) > MOST_UNITS:
-        raise ValueError(
-            f"The panel has {len(table):,} units, and a design takes at most {MOST_UNITS:,}, since "
-            "its memory grows with their square. Combine the units into larger ones, such as "
-            "regions, or design on a sample of them."
-        )
+    _require_memory(len(table))
     periods = table.columns
     require_savable(table.index, "unit")
     require_savable(periods, "period")
@@ -189,6 +185,17 @@ def pose(
     labels = periods if len(used) == len(periods) else periods[used]
     past = pd.DataFrame(outcomes[:, used], table.index, labels, copy=False)
     return plan, plan.problem(outcomes[:, fitted]), past
+
+
+def _require_memory(units: int) -> None:
+    """Refuse a panel on which the system would kill the process, without a message."""
+    needed = BYTES_PER_PAIR * units**2
+    if needed > environment.memory():
+        raise ValueError(
+            f"The panel has {units:,} units. A design for so many needs about {needed / 1e9:,.0f} "
+            "GB of memory, which this computer lacks. Combine the units into larger ones, such as "
+            "regions, or design on a sample of them."
+        )
 
 
 def _read_time_limit(time_limit: Any) -> float | None:

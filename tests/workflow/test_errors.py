@@ -141,6 +141,7 @@ def test_a_weight_on_a_blank_period_is_refused_for_the_true_reason(texas):
         lambda panel: sc.find_controls(panel, [0]),
     ],
 )
-def test_a_panel_too_large_for_memory_is_refused_before_any_is_taken(design):
+def test_a_panel_too_large_for_memory_is_refused_before_any_is_taken(design, monkeypatch):
+    monkeypatch.setattr("scdesign.basics.environment.memory", lambda: 16e9)
     with pytest.raises(ValueError, match=r"30,000 units.*Combine the units"):
         design(sc.Panel(np.ones((30_000, 8))))
