@@ -9,6 +9,7 @@ from scdesign_tools import kernel, notebook
 from scdesign_tools.course import STUDENT_CELL_SECONDS
 from scdesign_tools.course.grading import grade
 from scdesign_tools.course.handout import write_handout
+from scdesign_tools.guard import guarded
 from scdesign_tools.runs import resource, select
 
 # As in the package's command line, jsonschema does without a checker that takes seconds to load.
@@ -27,13 +28,23 @@ def stale_results(run, scratch, store):
         return [f"{run.path} has cells that were never executed. {advice}"]
 
     fresh, committed = scratch / "figures", project / "figures"
-    fresh.mkdir(parents=True)
+    if run.reads_figures:
+        shutil.copytree(committed, fresh)
+    fresh.mkdir(parents=True, exist_ok=True)
     if (committed / "scorecard.csv").is_file():
         shutil.copy(committed / "scorecard.csv", fresh)
     variables = kernel.environment(scratch, store, scratch / "designs")
     command = [sys.executable, *NBVAL, run.source_path]
-    nbval = subprocess.run(command, cwd=project, env=variables, capture_output=True, text=True)
-    problems = [f"nbval: {nbval.stdout}{nbval.stderr}"] if nbval.returncode else []
+    # On Windows a kernel's workers outlive it. They would hold a pipe open, so the output goes to a
+    # file, and a guard ends them.
+    log = scratch / "nbval.log"
+    with (
+        log.open("wb") as file,
+        subprocess.Popen(command, cwd=project, env=variables, stdout=file, stderr=file) as nbval,
+        guarded(nbval.pid),
+    ):
+        nbval.wait()
+    problems = [f"nbval: {log.read_text('utf-8', 'replace')}"] if nbval.returncode else []
 
     def lines(file):
         return file.read_bytes().splitlines() if file.is_file() else None

@@ -1,9 +1,12 @@
 """The commands `design` and `analyse`, from a sales file to both reports."""
 
 import contextlib
+import os
 import re
 import shlex
 import shutil
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -213,3 +216,23 @@ def test_a_design_saved_from_python_is_analysed_with_named_columns(tmp_path, mon
     heading, _, _, total = summary("result.html")
     assert expected.p_value > 0.05 and heading == "No clear effect on sales"
     assert numbers(total) == pytest.approx(expected.total.tolist(), rel=0.001)
+
+
+def test_a_minus_sign_reaches_a_pipe_whose_own_encoding_lacks_it(design):
+    sales = untreated()
+    sales.loc[design.treated.index, DAYS[HISTORY:]] *= 0.8
+    write(sales)
+    # Without these, Python would itself choose UTF-8 outside Windows.
+    narrow = os.environ | {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
+    command = [
+        sys.executable,
+        "-m",
+        "scdesign",
+        "analyse",
+        "design.json",
+        "sales.csv",
+        "--out",
+        ".",
+    ]
+    printed = subprocess.check_output(command, env=narrow).decode("utf-8")
+    assert re.search(r"roll-out: −\d", printed)
