@@ -33,6 +33,7 @@ __all__ = [
     "Wording",
     "as_flags",
     "design_digest",
+    "for_latex",
     "for_plot",
     "output_folder",
     "plain",
@@ -41,19 +42,28 @@ __all__ = [
     "register",
     "save_figure",
     "save_table",
+    "save_text",
     "say",
     "say_folded",
     "say_supported",
+    "say_unused",
     "setting",
     "setup",
     "sliders",
 ]
 
 COLORS = [TREATED, CONTROL, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", INK]
+NOTICE = "scdesign_notice"  # in an output's metadata: a text that the runner also prints
+_settings: dict[str, Any] = {}
 
 
-def setup() -> None:
-    """Set the style of figures and tables, and show each warning as a sentence without its path."""
+def setup(**settings: Any) -> None:
+    """Set the style of figures and tables, and show each warning as a sentence without its path.
+
+    The `settings` are the notebook's parameters. Every LaTeX table records them in a comment.
+    """
+    _settings.clear()
+    _settings.update(settings)
     mpl.rcParams.update(
         {
             "figure.figsize": (8, 4),
@@ -95,6 +105,15 @@ def say_supported(claims: dict[str, Any], expect_all: bool) -> None:
     supported = [claim for claim in claims if claim not in unsupported]
     if supported:
         say("\n".join(f"- {claim}" if len(claims) > 1 else claim for claim in supported))
+
+
+def say_unused(reason: str, **changed: bool) -> None:
+    """Name the parameters that were changed although this run does not use them."""
+    from IPython.display import Markdown, display
+
+    if names := [name for name in changed if changed[name]]:
+        text = f"This run does not use {Wording.listed(names)}, {reason}."
+        display(Markdown(f"> **Note.** {plain(text)}"), metadata={NOTICE: text})
 
 
 def sliders(**controls: Any) -> Callable[[Callable[..., None]], None]:
@@ -173,8 +192,16 @@ def save_table(
     if latex is None:
         alignment = "l" * table.index.nlevels + "r" * table.shape[1]
         latex = _as_latex(flat, digits, alignment)
-    write_atomically(figures_folder() / f"{name}.csv", as_csv(flat, digits))
-    write_atomically(figures_folder() / f"{name}.tex", latex)
+    save_text(as_csv(flat, digits), f"{name}.csv")
+    if _settings:
+        listed = ", ".join(f"{key}={value!a}" for key, value in _settings.items())
+        latex = f"% Made with {listed}\n{latex}"
+    save_text(latex, f"{name}.tex")
+
+
+def save_text(text: str, file: str) -> None:
+    """Write any other exhibit, under its whole file name."""
+    write_atomically(figures_folder() / file, text)
 
 
 def _as_latex(table: pd.DataFrame, digits: int, alignment: str) -> str:

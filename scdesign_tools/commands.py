@@ -29,6 +29,7 @@ COMMANDS = {
     "design": "choose the markets to treat in your own experiment, and save the design",
     "analyse": "estimate and test the effect, once that experiment has run",
     "test": "check the code and the paper's notebooks, or with --all everything",
+    "strata": "run the authors' 10,000 searches for strata again, which takes hours",
     "lab": "open the notebooks in JupyterLab, which receives any further flags",
     "students": "write the lessons as assignments, ready to hand out",
     "grade": "mark returned assignments into a spreadsheet; this runs the students' code",
@@ -77,6 +78,8 @@ def _carry_out(command: str, flags: list[str]) -> int:
         return _test(options)
     if command == "run":
         return _list() if options.list else _run(options)
+    if command == "strata":
+        return _strata(options)
     if command == "design":
         return _experiment(options, *experiment.design_parameters(options))
     if command == "analyse":
@@ -99,6 +102,14 @@ def _test(options: argparse.Namespace) -> int:
         require(extra)
     flags = [f"--{name}" for name, chosen in vars(options).items() if chosen]
     return call([sys.executable, "-m", "tests.driver", *flags], project)
+
+
+def _strata(options: argparse.Namespace) -> int:
+    from .strata import complete_strata  # it loads the whole replication
+
+    _choose_workers(options.workers, options.scheduler)
+    complete_strata(options.file.expanduser().resolve())
+    return 0
 
 
 # Each of the next three imports its own tools, which are installed only when they are needed.
@@ -151,6 +162,13 @@ def _parser(command: str) -> argparse.ArgumentParser:
         add("--quick", action="store_true", help="leave out the long notebooks too")
         add("--lowest", action="store_true", help="run pytest on the lowest declared versions")
         return parser
+    if command in ("run", "strata"):
+        add("--scheduler", metavar="ADDRESS", help="do the work on a Dask cluster")
+    if command in ("run", "strata", "grade"):
+        add("--workers", type=_count, metavar="N", help="the most cores to keep busy")
+    if command == "strata":
+        add("file", type=Path, metavar="FILE.csv", help="the output; rows that it has are kept")
+        return parser
     add("--out", type=Path, metavar="DIR", help="write everything below DIR")
     if command in ("run", "design", "analyse"):
         pair = ("NAME", "VALUE")
@@ -163,11 +181,9 @@ def _parser(command: str) -> argparse.ArgumentParser:
         for name in SHORTHANDS:
             add(f"--{name}", help=f"the {name} for your_experiment")
         add("--report", type=Path, metavar="PATH.html", help="also write the run as one page")
-        add("--scheduler", metavar="ADDRESS", help="run the replications on a Dask cluster")
     if command == "grade":
         add("folder", type=Path, metavar="FOLDER", help="the returned notebooks, or a .zip of them")
     if command in ("run", "grade"):
-        add("--workers", type=_count, metavar="N", help="the most cores to keep busy")
         limit = CELL_SECONDS if command == "run" else STUDENT_CELL_SECONDS
         add("--timeout", type=_count, default=limit, metavar="SECONDS", help="the limit on a cell")
     return parser

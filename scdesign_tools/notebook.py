@@ -9,8 +9,11 @@ from typing import Any
 
 import nbformat
 from nbformat import NotebookNode
+from nbformat.v4 import new_markdown_cell
 
 from scdesign.basics.files import write_atomically
+from scdesign.display.text import plain
+from scdesign.notebook import NOTICE
 
 from . import RunError
 from .runs import Run
@@ -98,6 +101,19 @@ def prepare(run: Run, changes: dict[str, Any]) -> NotebookNode:
         if tagged(cell, "parameters"):
             cell.source = _rewrite(cell.source, run.parameters | changes)
     return notebook
+
+
+def add_notice(notebook: NotebookNode, text: str) -> None:
+    """Put a note below an executed notebook's parameters, or else below its first cell."""
+    places = (place for place, cell in enumerate(notebook.cells) if tagged(cell, "parameters"))
+    note = new_markdown_cell(f"> **Note.** {plain(text)}", metadata={NOTICE: text})
+    notebook.cells.insert(next(places, 0) + 1, note)
+
+
+def notices(notebook: NotebookNode) -> list[str]:
+    """The notes in an executed notebook that belong on the console too."""
+    parts = [part for cell in notebook.cells for part in (cell, *cell.get("outputs", ()))]
+    return [part.metadata[NOTICE] for part in parts if NOTICE in part.get("metadata", {})]
 
 
 def _assignments(source: str) -> list[tuple[str, ast.expr]]:

@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import shutil
 import signal
 import tempfile
 from collections.abc import Iterator
@@ -26,6 +27,14 @@ class Finished(NamedTuple):
     target: Path
     exhibits: dict[Path, bytes]  # by their paths below `figures`
     folders: Folders
+
+
+def lend(figures: Path, scratch: Path) -> dict[Path, bytes]:
+    """Copy the exhibits as they stand to `scratch/figures`, for a run to read, and return them."""
+    if figures.is_dir():
+        with folder_lock(figures):
+            shutil.copytree(figures, scratch / "figures", copy_function=shutil.copyfile)
+    return collect(scratch)
 
 
 def collect(scratch: Path) -> dict[Path, bytes]:

@@ -3,7 +3,6 @@
 import contextlib
 import itertools
 import os
-import shutil
 import tempfile
 import threading
 import time
@@ -17,9 +16,10 @@ from tqdm import tqdm
 
 from scdesign import datasets
 from scdesign.basics import environment
+from scdesign.display.wording import Wording
 
 from . import RunError, kernel, notebook
-from .publish import SCORECARD, Finished, collect, publish
+from .publish import Finished, collect, lend, publish
 from .runs import Folders, Run
 
 MOST_KERNELS = 4  # each takes a few hundred megabytes, and more would find nothing to do
@@ -51,7 +51,8 @@ def regenerate(
             _say(f"      without the Walmart file, into {folders.build}")
             parameters = parameters | run.fallback
             place = Folders(folders.build, folders.build)
-        return _run(run, parameters, place, timeout, workers, called_off)
+        unused = sorted(set().union(*changes.values()) - notebook.defaults(run).keys())
+        return _run(run, parameters, unused, place, timeout, workers, called_off)
 
     kernel.warm_up()
     saved = []
@@ -87,6 +88,7 @@ def _needs_walmart(run: Run, changes: dict[str, Any]) -> bool:
 def _run(
     run: Run,
     changes: dict[str, Any],
+    unused: list[str],
     folders: Folders,
     timeout: int,
     workers: int,
@@ -98,10 +100,9 @@ def _run(
     target = folders.results / "notebooks" / run.path
     with tempfile.TemporaryDirectory(prefix="scdesign-", ignore_cleanup_errors=True) as name:
         scratch = Path(name)
-        (scratch / "figures").mkdir()
-        # Any other run starts with no scores, so that all those that it leaves are its own.
-        if run.reads_scores and (folders.figures / SCORECARD).is_file():
-            shutil.copy(folders.figures / SCORECARD, scratch / "figures")
+        # Any other run starts with no exhibits, so that all those that it leaves are its own.
+        lent = lend(folders.figures, scratch) if run.reads_figures else {}
+        (scratch / "figures").mkdir(exist_ok=True)
         store = Path(os.environ.get("SCDESIGN_STORE") or folders.build / "store")
         variables = kernel.environment(scratch, store, folders.build)
         variables["SCDESIGN_WORKERS"] = str(workers)
@@ -109,10 +110,14 @@ def _run(
         log = folders.build / "logs" / f"{run.name}.log"
         kernel.execute(document, run.source_path, variables, timeout, log, called_off)
         exhibits = collect(scratch)
-    if run.reads_scores:  # its copy is not new, and may be out of date by now
-        exhibits.pop(SCORECARD, None)
+    # What it was lent is not new, and may be out of date by now.
+    exhibits = {path: content for path, content in exhibits.items() if lent.get(path) != content}
     if target == run.source_path and notebook.authored(target) != original:
         raise RunError(f"{target} was edited while it ran. Your edit is kept: run it again.")
+    if unused:
+        notebook.add_notice(document, f"This notebook does not use {Wording.listed(unused)}.")
+    for notice in notebook.notices(document):
+        _say(f"      {run.name}: {notice}")
     _say(f"      {run.name} done in {time.monotonic() - started:.1f} s")
     return Finished(document, target, exhibits, folders)
 

@@ -21,7 +21,7 @@ class Run:
     stage: str = "default"  # or "--all", or "by name"
     long: bool = False
     after: tuple[str, ...] = ()  # runs whose replications or scores it uses, if they run too
-    reads_scores: bool = False  # it needs the scorecard as it stands
+    reads_figures: bool = False  # it needs the scorecard and the exhibits as they stand
     timed: bool = False  # it measures speed, so nothing may run beside it
     walmart: bool = False
     fallback: dict[str, Any] = field(default_factory=dict)  # parameters that do without Walmart
@@ -40,6 +40,7 @@ class Run:
 
 
 SHORTHANDS = ("file", "unit", "time", "outcome")
+FIGURES = ("walmart", "clustering", "single_simulation")
 TABLES = (
     "simulation",
     "simulation_nonlinear",
@@ -74,9 +75,16 @@ RUNS = (
         "scorecard",
         "every table against the published one",
         long=True,
-        after=TABLES,
-        reads_scores=True,
+        after=(*TABLES, "as_printed"),
+        reads_figures=True,
     ),
+    Run(
+        "exhibits",
+        "all 20 exhibits on one page, beside the published values",
+        after=(*FIGURES, *TABLES),
+        reads_figures=True,
+    ),
+    Run("as_printed", "the simulations, as the paper's text states them", stage="--all", long=True),
     Run("theory", "the assumptions and the theorems, in pictures", stage="--all", long=True),
     Run(
         "revision",

@@ -16,9 +16,8 @@ PUBLIC = [
     "scdesign.bounds",
     "scdesign.datasets",
     "scdesign.method",
-    "scdesign.paper.Simulation",
-    "scdesign.paper.monte_carlo",
-    "scdesign.paper.simulate",
+    "scdesign.paper",
+    "scdesign_tools.report",
 ]
 HEADING = re.compile(r"^(\w[\w ]*)\n-{3,}\n", re.MULTILINE)
 ENTRY = re.compile(r"^(\S.*?) : \S", re.MULTILINE)

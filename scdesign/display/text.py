@@ -15,7 +15,14 @@ from scdesign.basics.labels import show
 # Beyond this, a float has fewer true digits than the whole number would show.
 LARGEST_WHOLE_NUMBER = 1e15
 
+# pdflatex knows accented Latin letters, but Greek ones and signs only as formulas.
+GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau"
+GREEK += " upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+LETTERS = zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ", GREEK.split(), strict=True)
+SIGNS = {"−": "-", "≤": r"\leq", "≥": r"\geq", "≠": r"\neq", "≈": r"\approx", "∞": r"\infty"}
 LATEX_ESCAPES = {
+    **{letter: rf"$\{name}$" for letter, name in LETTERS},
+    **{sign: f"${formula}$" for sign, formula in SIGNS.items()},
     **{char: rf"\{char}" for char in "&%$#_{}"},
     **{char: f"{{{char}}}" for char in "[]*"},  # at the start of a row, these belong to the \\
     "\\": r"\textbackslash{}",

@@ -111,7 +111,9 @@ def dependence_warnings(blank_gaps: np.ndarray) -> list[ScdesignWarning]:
         return []
     message = (
         f"The blank gaps show {found}. The permutation test and the conformal intervals assume "
-        "that periods are exchangeable, so they may raise false alarms. Consider test='placebo'."
+        "that periods are exchangeable, so they may raise false alarms. Consider "
+        "estimator='forecast', whose test and intervals do not assume that. test='placebo' alone "
+        "replaces the p-value, and leaves the intervals by period as they are."
     )
     return [DependenceWarning(message)]
 

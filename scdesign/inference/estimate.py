@@ -408,12 +408,16 @@ class Estimate(Summarized):
         return f"{caption}, with {level} intervals"
 
     def _interval_label(self) -> str:
-        """The level that was asked for, unless the blank periods cannot give it."""
+        """The level that was asked for and, if it differs, the one that the blank periods give."""
+        asked = f"{100 * (1 - self._options.alpha):g}%"
         blanks = len(self._stages["blank"])
-        coverage = best_coverage(blanks, self._options.alpha)
-        if self._options.estimator == "gap" and coverage:
-            return f"{coverage:.0%} interval ({blanks} blank periods)"
-        return f"{100 * (1 - self._options.alpha):g}% interval"
+        if self._options.estimator != "gap" or not blanks:
+            return f"{asked} interval"
+        # The half-width of the gaps 1, 2, … n is its own rank among them.
+        rank = method.half_width(np.arange(1, blanks + 1), self._options.alpha)
+        given = f"{rank / (blanks + 1):.0%}"
+        shortfall = "" if given == asked else f" ({given} with {blanks} blank periods)"
+        return f"{asked} interval{shortfall}"
 
     def plot(self, ax: Axes | None = None, *, kind: str = "gaps") -> Axes:
         """Plot the experiment beside its history.

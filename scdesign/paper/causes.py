@@ -7,19 +7,27 @@ LINEAR_NOISE = "solver noise in the linear designs"
 NONLINEAR_NOISE = "solver noise in the nonlinear designs"
 SIDES = "sides at a cap of 7"
 LARGE_BETA = "unexplained: perhaps not the optimum"
+MIRRORS = "mirror images of the optimum"
 SIGN = "misprinted sign"
+# These two mark a table that was made with the optimal strata, and not with the authors'.
 FEW_STRATA = "too few strata"
 WALMART_STRATA = "unexplained: the strata"
 UNKNOWN = "unexplained"
 OTHER_SETTINGS = "not the paper's settings"
 
 
-def cause_of(table: str, design: str, parameter: str, quantity: str) -> str:
-    """The cause of a difference in this cell, which goes by how the authors computed its row."""
+def cause_of(cell: tuple[str, str, str, str], is_exact: bool) -> str:
+    """The cause of a difference in this cell, which goes by how the authors computed its row.
+
+    `is_exact` says that our cell was made with none of the authors' approximations.
+    """
+    table, design, parameter, quantity = cell
     nonlinear = table in TABLES["nonlinear"]
     match design:
         case "Unit-level":
             return TIES
+        case "Weakly-targeted" if float(parameter) >= 10:
+            return MIRRORS
         case "Weakly-targeted" if float(parameter) >= 1:
             return LARGE_BETA
         case "Unconstrained" | "Weakly-targeted" | "Penalized":
@@ -28,8 +36,8 @@ def cause_of(table: str, design: str, parameter: str, quantity: str) -> str:
             return SIDES
         case "Population" if (table, quantity) == ("4", "effect_26"):
             return SIGN
-        case "STR" if table == "1" and int(parameter) >= 4:
+        case "STR" if is_exact and table == "1" and int(parameter) >= 4:
             return WALMART_STRATA
-        case "STR" if int(parameter) >= 2:
+        case "STR" if is_exact and int(parameter) >= 2:
             return FEW_STRATA
     return UNKNOWN

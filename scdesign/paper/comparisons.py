@@ -1,7 +1,8 @@
 """The synthetic control design against the paper's randomized designs: Tables 1 and 5."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,8 +14,10 @@ from scdesign.panel.panel import Panel
 from scdesign.solvers import standardize
 from scdesign.workflow.find import find_design
 
+from . import authors_strata
 from .designs import caps
 from .experiments import root_mean_square_error, run_designs
+from .genetic_search import strata_of
 from .models import Settings
 from .montecarlo import replicate
 from .r_language import RStream
@@ -23,6 +26,8 @@ from .strata import optimal_strata
 from .walmart import authors_gaps, round_sales
 
 METHODS = ("RND", "STR", "REG", "1-NN", "5-NN", "unweighted")
+WALMART_FIT = 100
+WALMART_BLANK = 28
 
 
 class _World(NamedTuple):
@@ -36,14 +41,33 @@ class _World(NamedTuple):
 
 
 def compare(
-    dataset: str, seeds: Sequence[int], *, units: int = 15, noise: float = 1.0, **sizes: int
+    dataset: str,
+    seeds: Sequence[int],
+    *,
+    units: int = 15,
+    noise: float = 1.0,
+    replay: bool = False,
+    **sizes: Any,
 ) -> pd.DataFrame:
-    """The errors behind Table 5, for "simulation", or behind Table 1, for "walmart"."""
+    """The errors behind Table 5, for "simulation", or behind Table 1, for "walmart".
+
+    STR uses the optimal strata. With `replay` it uses those of the authors' search, and the optimal
+    ones get the column "STR exact". The authors' strata exist only for the paper's own settings.
+    """
     choice(dataset, "dataset", ("simulation", "walmart"))
-    if dataset == "simulation":
-        return compare_on_simulations(seeds, units=units, noise=noise, model="linear", **sizes)
-    stores = round_sales(datasets.walmart())
-    return compare_on_panel(stores, fit=100, blank=28, sizes=range(1, 6), seeds=seeds)
+    if dataset == "walmart":
+        stores = round_sales(datasets.walmart())
+        periods = {"fit": WALMART_FIT, "blank": WALMART_BLANK}
+        table = compare_on_panel(stores, **periods, sizes=range(1, 6), seeds=seeds)
+    elif replay and Settings(units, noise, **sizes) != Settings():
+        raise ValueError("The authors' strata suit only the paper's settings. Leave replay out.")
+    else:
+        table = compare_on_simulations(seeds, units=units, noise=noise, model="linear", **sizes)
+    if replay:
+        table.insert(table.columns.get_loc("STR") + 1, "STR exact", table["STR"])
+        replayed = _replayed_errors(dataset, seeds)
+        table.loc[replayed.index, "STR"] = replayed
+    return table
 
 
 def compare_on_simulations(
@@ -52,7 +76,7 @@ def compare_on_simulations(
     units: int = 15,
     noise: float = 1.0,
     model: str = "linear",
-    **sizes: int,
+    **sizes: Any,
 ) -> pd.DataFrame:
     """Each method's RMSE in a simulated model, with a row for each cap and seed."""
     synthetic, _ = run_designs(model, seeds, units=units, noise=noise, **sizes)
@@ -74,12 +98,8 @@ def compare_on_panel(
     panel: Panel, *, fit: int, blank: int, sizes: Sequence[int], seeds: Sequence[int]
 ) -> pd.DataFrame:
     """The same on a panel with no covariates and no effect, as a share of its mean outcome."""
-    before, after = np.hsplit(panel.outcomes.to_numpy(), [fit + blank])
-    no_covariates = np.empty((len(before), 0))
-    equal_weights = np.full(len(before), 1 / len(before))
-    apart = distances(before, no_covariates)
-    world = _World(apart, no_covariates, equal_weights, after, np.zeros_like(after))
-    stratified = [optimal_strata(apart, size) for size in sizes]
+    world = _placebo_world(panel, fit + blank)
+    stratified = [optimal_strata(world.apart, size) for size in sizes]
     randomized = [[_errors(seed, strata, world) for strata in stratified] for seed in seeds]
     table = _frame(np.array(randomized), seeds, sizes).drop(columns=["REG", "unweighted"])
 
@@ -89,7 +109,12 @@ def compare_on_panel(
     designs = [find_design(panel, fit=fit, blank=blank, max_treated=size) for size in sizes]
     table.insert(0, "SC", synthetic([authors_gaps(design, panel) for design in designs]))
     table.insert(1, "SC exact", synthetic([rounded_gaps(d, panel, None) for d in designs]))
-    return table / after.mean()
+    return table / world.untreated.mean()
+
+
+def papers_distances(dataset: str, seed: int) -> np.ndarray:
+    """The distances from which the authors made one replication's strata."""
+    return next(_papers_worlds(dataset, [seed])).apart
 
 
 def distances(history: np.ndarray, covariates: np.ndarray) -> np.ndarray:
@@ -98,14 +123,51 @@ def distances(history: np.ndarray, covariates: np.ndarray) -> np.ndarray:
     return cdist(points, points)
 
 
-def _simulated_errors(seed: int, model: str, settings: Settings) -> np.ndarray:
-    """One replication's RMSE, by cap and method."""
+def _placebo_world(panel: Panel, history: int) -> _World:
+    before, after = np.hsplit(panel.outcomes.to_numpy(), [history])
+    no_covariates = np.empty((len(before), 0))
+    equal_weights = np.full(len(before), 1 / len(before))
+    apart = distances(before, no_covariates)
+    return _World(apart, no_covariates, equal_weights, after, np.zeros_like(after))
+
+
+def _simulated_world(model: str, seed: int, settings: Settings) -> _World:
     drawn = settings.world(model, seed)
     before, after = np.hsplit(drawn.untreated, [-settings.length])
     apart = distances(before, drawn.covariates)
-    world = _World(apart, drawn.covariates, drawn.weights, after, drawn.unit_effects)
-    stratified = [optimal_strata(apart, cap) for cap in caps(settings.units)]
+    return _World(apart, drawn.covariates, drawn.weights, after, drawn.unit_effects)
+
+
+def _papers_worlds(dataset: str, seeds: Sequence[int]) -> Iterator[_World]:
+    if dataset == "simulation":
+        return (_simulated_world("linear", seed, Settings()) for seed in seeds)
+    stores = _placebo_world(round_sales(datasets.walmart()), WALMART_FIT + WALMART_BLANK)
+    return itertools.repeat(stores, len(seeds))
+
+
+def _simulated_errors(seed: int, model: str, settings: Settings) -> np.ndarray:
+    """One replication's RMSE, by cap and method."""
+    world = _simulated_world(model, seed, settings)
+    stratified = [optimal_strata(world.apart, cap) for cap in caps(settings.units)]
     return np.array([_errors(seed, strata, world) for strata in stratified])
+
+
+def _replayed_errors(dataset: str, seeds: Sequence[int]) -> pd.Series:
+    """STR's error with the authors' strata and their treated units, by cap and seed."""
+    searches = authors_strata.shipped()
+    errors = {}
+    for seed, world in zip(seeds, _papers_worlds(dataset, seeds), strict=True):
+        scale = world.untreated.mean() if dataset == "walmart" else 1
+        for cap in authors_strata.COUNTS[dataset]:
+            if (dataset, cap, seed) not in searches:
+                raise ValueError(
+                    f"data/authors_strata.csv has no search for {dataset} with m = {cap} and seed "
+                    f"{seed}. The authors used seeds 1 to 1,000. For others, leave replay out."
+                )
+            labels, treated = searches[dataset, cap, seed]
+            weights = _stratified(strata_of(labels), treated, world.population)
+            errors[cap, seed] = _error(weights, weights > 0, world) / scale
+    return pd.Series(errors)
 
 
 def _errors(seed: int, strata: list[list[int]], world: _World) -> np.ndarray:
@@ -113,6 +175,10 @@ def _errors(seed: int, strata: list[list[int]], world: _World) -> np.ndarray:
     weights, treated = randomized_designs(
         seed, strata, world.apart, world.covariates, world.population
     )
+    return _error(weights, treated, world)
+
+
+def _error(weights: np.ndarray, treated: np.ndarray, world: _World) -> np.ndarray:
     estimates = weights @ world.untreated + (weights * treated) @ world.effects
     return root_mean_square_error(estimates - world.population @ world.effects)
 
@@ -143,7 +209,9 @@ def randomized_designs(
     units = len(apart)
     treated = np.zeros(units, dtype=bool)
     treated[RStream(seed).sample(units, len(strata))] = True
-    by_strata = _stratified(strata, population, RStream(seed))
+    stream = RStream(seed)
+    one_from_each = [members[stream.sample(len(members), 1)[0]] for members in strata]
+    by_strata = _stratified(strata, one_from_each, population)
     nearest = _nearest_controls(treated, apart)
     controls = units - len(strata)
     impossible = np.full(units, np.nan)
@@ -165,12 +233,11 @@ def _inverse_probability(treated: np.ndarray, population: np.ndarray) -> np.ndar
     return np.where(treated, population / chance, -population / (1 - chance))
 
 
-def _stratified(strata: list[list[int]], population: np.ndarray, stream: RStream) -> np.ndarray:
+def _stratified(strata: list[list[int]], drawn: list[int], population: np.ndarray) -> np.ndarray:
     """The same within each stratum, in which one unit is drawn."""
     weights = np.zeros(len(population))
-    for members in strata:
-        (drawn,) = stream.sample(len(members), 1)
-        treated = np.arange(len(members)) == drawn
+    for members, unit in zip(strata, drawn, strict=True):
+        treated = np.equal(members, unit)
         weights[members] = _inverse_probability(treated, population[members])
     return weights
 

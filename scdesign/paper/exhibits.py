@@ -1,5 +1,8 @@
 """The tables and figures that several of the replication's notebooks publish alike."""
 
+import math
+from typing import Any
+
 import matplotlib.pyplot as plt
 import pandas as pd
 from matplotlib.figure import Figure
@@ -7,13 +10,15 @@ from matplotlib.ticker import LogLocator
 
 from scdesign.notebook import CONTROL, FAINT, INK, TREATED, save_table
 
-from .experiments import summarize
-from .layout import SYMBOLS, comparison_latex, printed, simulation_latex
+from .experiments import ALPHA, summarize
+from .layout import SYMBOLS, comparison_latex, named, printed, simulation_latex
 from .models import TABLES
 from .scorecard import record_scores, tally
 
 # Each comparison's table, its measure of error, and the digits that the paper prints.
 COMPARISONS = {"walmart": ("1", "NRMSE", 3), "simulation": ("5", "RMSE", 2)}
+# The columns made without the authors' rounding or their search, and the ones that they stand for.
+EXACT = {"SC exact": "SC", "STR exact": "STR"}
 WEIGHTS = {
     "replicated": ("rounded weights", TREATED, "o-"),
     "exact": ("exact weights", CONTROL, "s--"),
@@ -23,6 +28,44 @@ TESTED = {
     ("Constrained", "1"): ("Constrained, $m$ = 1", CONTROL, "--"),
     ("Penalized", "100"): (r"Penalized, $\lambda$ = 100", INK, ":"),
 }
+
+
+def describe_run(model: str, replications: int, as_published: bool, **settings: Any) -> str:
+    """A heading and a caption for a simulation's main table, as Markdown."""
+    if as_published:
+        return (
+            f"### Table {TABLES[model][0]}\n\nEach design's mean estimates, errors and p-values in "
+            f"the {model} model, over a thousand replications. To be comparable digit by digit, "
+            "the table follows the authors in rounding each weight to two decimals."
+        )
+    version = ", as the paper's text states it" if settings["as_printed"] else ""
+    return (
+        "These are {replications:,} replications of the **{model} model**{version}, with exact "
+        "weights. It has {units} units, {factors} factors and shocks of size {noise:g}. There are "
+        "{fit} fitting, {blank} blank and {length} experiment periods."
+    ).format(replications=replications, model=model, version=version, **settings)
+
+
+def describe_rejections(model: str, means: pd.DataFrame, blank: int, length: int) -> str:
+    """How often the test rejects, and whether that is power or false alarms."""
+    sets = math.comb(blank + length, length)
+    if 1 / sets >= ALPHA:
+        return (
+            f"With {blank} blank and {length} experiment periods there are only {sets} sets of "
+            f"periods, so no p-value can be below 1/{sets}. **The test can never reject at "
+            "p < 0.05,** whatever the design. Give it more periods."
+        )
+    rates = named(means)["rejection_rate"].dropna()
+    reach = (
+        f"The test rejects in {rates.min():.1%} to {rates.max():.1%} of the replications, "
+        "depending on the design."
+    )
+    if model == "null":
+        return f"{reach} The treatment does nothing, so these are *false alarms*."
+    return (
+        f"{reach} The treatment has an effect, so that is the test's *power*. It is highest for "
+        f"“{rates.idxmax()}”, and lowest for “{rates.idxmin()}”."
+    )
 
 
 def save_simulation(results: pd.DataFrame, name: str) -> pd.DataFrame:
@@ -59,9 +102,17 @@ def publish_simulation(
     return pd.DataFrame(counts).T
 
 
+def exact_errors(errors: pd.DataFrame) -> pd.DataFrame:
+    """A comparison's errors with exact weights and optimal strata, under the plain names."""
+    exact = errors.copy()
+    for column in errors.columns.intersection(list(EXACT)):
+        exact[EXACT[column]] = exact.pop(column)
+    return exact
+
+
 def save_comparison(errors: pd.DataFrame, name: str, digits: int) -> pd.DataFrame:
     """Write each method's mean error at each cap, and its standard errors. Return the means."""
-    by_cap = errors.drop(columns="SC exact").groupby("cap")
+    by_cap = errors.drop(columns=list(EXACT), errors="ignore").groupby("cap")
     means = by_cap.mean()
     standard_errors = by_cap.sem()
     save_table(means, name, latex=comparison_latex(means, digits))
@@ -72,14 +123,16 @@ def save_comparison(errors: pd.DataFrame, name: str, digits: int) -> pd.DataFram
 def publish_comparison(dataset: str, errors: pd.DataFrame, as_published: bool) -> pd.DataFrame:
     """Write and score Table 1 or 5, and return its scores by method and cap."""
     number, quantity, digits = COMPARISONS[dataset]
-    shown = errors if as_published else errors.assign(SC=errors["SC exact"])
-    save_comparison(shown, f"table_{number}", digits)
-    means = errors.groupby("cap").mean().rename(index=str)
+    exact = exact_errors(errors)
+    save_comparison(errors if as_published else exact, f"table_{number}", digits)
+    exact_means = exact.groupby("cap").mean()
+    save_table(exact_means, f"table_{number}_exact", latex=comparison_latex(exact_means, digits))
 
-    def cells(synthetic: str) -> pd.DataFrame:
-        return means.rename(columns={synthetic: "Constrained"}).unstack().to_frame(quantity)
+    def cells(table: pd.DataFrame) -> pd.DataFrame:
+        means = table.groupby("cap").mean().rename(index=str, columns={"SC": "Constrained"})
+        return means.unstack().to_frame(quantity)
 
-    scores = record_scores(number, cells("SC"), cells("SC exact"), as_published=as_published)
+    scores = record_scores(number, cells(errors), cells(exact), as_published=as_published)
     return scores.droplevel("quantity")
 
 
@@ -118,7 +171,7 @@ def plot_p_values(results: pd.DataFrame) -> Figure:
 
 def plot_spread(errors: pd.DataFrame, label: str) -> Figure:
     """Box plots of each method's errors, at the lowest, the middle and the highest cap."""
-    shown = errors.drop(columns="SC").rename(columns={"SC exact": "SC"})
+    shown = exact_errors(errors)
     every = shown.index.unique("cap")
     caps = sorted({every[0], every[len(every) // 2], every[-1]})
     figure, (axes,) = plt.subplots(1, len(caps), figsize=(9, 3.6), sharey=True, squeeze=False)

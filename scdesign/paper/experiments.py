@@ -1,6 +1,7 @@
 """The Monte Carlo of the simulation tables: what each design estimates in each replication."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,13 +19,13 @@ MOST_SETS = 2000  # of periods, in each p-value. The paper's settings have 252.
 
 
 def run_designs(
-    model: str, seeds: Sequence[int], *, units: int = 15, noise: float = 1.0, **sizes: int
+    model: str, seeds: Sequence[int], *, units: int = 15, noise: float = 1.0, **sizes: Any
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Each design's results against the average effect, and against the effect on the treated.
 
     Both tables have a row for each version of the weights, design, parameter and seed. The first
     has the true average effect as one more design, "Population". `sizes` are `fit`, `blank`,
-    `length` and `factors`.
+    `length`, `factors` and `as_printed`.
     """
     settings = Settings(units, noise, **sizes)
     worlds = [settings.world(model, seed) for seed in seeds]
@@ -37,7 +38,7 @@ def run_designs(
 
 
 def solve_designs(
-    model: str, seeds: Sequence[int], *, units: int = UNITS, noise: float = 1.0, **sizes: int
+    model: str, seeds: Sequence[int], *, units: int = UNITS, noise: float = 1.0, **sizes: Any
 ) -> dict[str, np.ndarray]:
     """Each version of the weights, by row, seed, side (treated, control) and unit."""
     # The null model differs from the linear one only after the designs are chosen.
@@ -130,7 +131,7 @@ def number_treated(
     units: int = UNITS,
     noise: float = 1.0,
     version: str = "replicated",
-    **sizes: int,
+    **sizes: Any,
 ) -> pd.Series:
     """How many units each design treats on average: by default, once its weights are rounded."""
     weights = solve_designs(model, seeds, units=units, noise=noise, **sizes)[version]

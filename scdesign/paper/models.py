@@ -214,6 +214,7 @@ class Settings(NamedTuple):
     blank: int = BLANK
     length: int = LENGTH
     factors: int = FACTORS
+    as_printed: bool = False
 
     def world(self, model: str, seed: int) -> Simulation:
         """One replication's world."""
@@ -226,4 +227,5 @@ class Settings(NamedTuple):
             history=history,
             length=self.length,
             factors=self.factors,
+            as_printed=self.as_printed,
         )

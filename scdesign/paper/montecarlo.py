@@ -53,7 +53,7 @@ def replicate(task: Task, seeds: Sequence[int], **settings: Any) -> np.ndarray:
     if pending:
         solvers.warm_up()  # once, so that the workers find the kernels on disk
         jobs = [functools.partial(_run, task, batch, settings, code) for batch in pending]
-        with contextlib.closing(_share_out(jobs, code, is_ours)) as finished:
+        with contextlib.closing(share_out(jobs, code, is_ours)) as finished:
             bar = tqdm(finished, total=len(pending), leave=False, disable=bars_hidden())
             for batch, result in bar:
                 if is_ours:
@@ -97,7 +97,7 @@ def _require_code(code: str) -> None:
         )
 
 
-def _share_out(
+def share_out(
     jobs: Sequence[Callable[[], Any]], code: str, is_ours: bool
 ) -> Generator[Any, None, None]:
     """Each job's result, as it ends, from the cluster or from this computer's cores."""

@@ -22,6 +22,12 @@ def published() -> pd.DataFrame:
     return _read(data_folder() / "published.csv")
 
 
+def published_2026() -> pd.Series:
+    """The cells of Table 2 that are new or recomputed in the paper's 2026 version, second-hand."""
+    cells = pd.read_csv(data_folder() / "published_2026.csv", dtype=str, keep_default_na=False)
+    return cells.set_index(KEYS[1:])["published"]
+
+
 def record_scores(
     table: str, replicated: pd.DataFrame, exact: pd.DataFrame, *, as_published: bool = True
 ) -> pd.DataFrame:
@@ -58,13 +64,19 @@ def _with_table(
         card.loc[own, name] = [_as_text(value) for value in values]
     card.loc[own, "cause"] = ""
     for cell in _score(card[own]).query("not match").index:
-        card.loc[cell, "cause"] = cause_of(*cell) if as_published else OTHER_SETTINGS
+        is_exact = card.loc[cell, "replicated"] == card.loc[cell, "exact"]
+        card.loc[cell, "cause"] = cause_of(cell, is_exact) if as_published else OTHER_SETTINGS
     return card
 
 
+def latest_folder() -> Path:
+    """The exhibits of the run under way or, in a notebook opened by hand, those saved beside it."""
+    return Path(os.environ.get("SCDESIGN_FIGURES") or project_folder() / "figures")
+
+
 def latest_scores() -> pd.DataFrame:
-    """The scores of the run under way or, in a notebook opened by hand, those saved beside it."""
-    folder = Path(os.environ.get("SCDESIGN_FIGURES") or project_folder() / "figures")
+    """The scores in that folder."""
+    folder = latest_folder()
     if not (folder / "scorecard.csv").is_file():
         raise ValueError(
             "No table has been scored in this folder yet. Run the tables first, or with it: "

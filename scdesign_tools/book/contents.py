@@ -22,7 +22,10 @@ SOURCES = {
     "data": ("*.md",),
 }
 # Pages that only a checkout has, with the titles that they get in the contents.
-EXTRA_PAGES = {"README.md": "Getting started", "figures/README.md": "All figures and tables"}
+EXTRA_PAGES = {
+    "README.md": "Getting started",
+    "figures/README.md": "The files of the figures and tables",
+}
 EXHIBITS = ("Figure", "Table")
 # In reading order. A page that is not named joins the first pattern that fits it.
 PARTS = {
@@ -34,8 +37,8 @@ PARTS = {
         "docs/teaching.md",
     ),
     "paper": (
+        "notebooks/exhibits.ipynb",
         "docs/method.md",
-        "figures/README.md",
         "notebooks/walmart.ipynb",
         "notebooks/clustering.ipynb",
         "notebooks/single_simulation.ipynb",
@@ -46,10 +49,12 @@ PARTS = {
         "notebooks/theory.ipynb",
         "notebooks/revision.ipynb",
         "notebooks/scorecard.ipynb",
+        "notebooks/as_printed.ipynb",
         "notebooks/other_designs.ipynb",
         "docs/monte-carlo.md",
         "notebooks/*",
         "docs/replication.md",
+        "figures/README.md",
     ),
     "experiment": (
         "docs/experiment.md",

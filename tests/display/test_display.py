@@ -166,7 +166,12 @@ def test_the_first_date_on_the_axis_says_its_year(step):
 
 @pytest.mark.expects("DependenceWarning")
 @pytest.mark.parametrize(
-    ("blank", "label"), [(5, "83% interval (5 blank periods)"), (19, "95% interval")]
+    ("blank", "label"),
+    [
+        (5, "95% interval (83% with 5 blank periods)"),
+        (19, "95% interval"),
+        (28, "95% interval (93% with 28 blank periods)"),
+    ],
 )
 def test_a_band_claims_no_level_that_it_cannot_reach(blank, label):
     ax = noise_estimate(range(60), blank).plot()

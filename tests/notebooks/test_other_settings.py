@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from scdesign.notebook import say_supported
+from scdesign.paper.exhibits import describe_rejections
 from scdesign_tools import notebook
 from scdesign_tools.commands import main
 
@@ -44,3 +45,57 @@ def test_other_sizes_get_exact_weights_and_none_of_the_papers_numbers(tmp_path):
     figures = tmp_path / "figures"
     assert (figures / "table_2.csv").read_text() == (figures / "table_2_exact.csv").read_text()
     assert pd.read_csv(figures / "table_5.csv")["REG"].isna().all()
+
+
+def said_in(path):
+    outputs = [out for cell in notebook.read(path).cells for out in cell.get("outputs", ())]
+    return " ".join(out.get("data", {}).get("text/markdown", "") for out in outputs)
+
+
+@pytest.mark.slow
+def test_a_test_that_cannot_reject_is_not_called_powerful(tmp_path):
+    words = ["--only", "simulation_nonlinear", "-p", "blank", "3", "-p", "length", "3"]
+    words += ["-p", "as_printed", "True", "--replications", "4"]
+    assert main([*words, "--out", str(tmp_path)]) == 0
+    said = said_in(tmp_path / "notebooks/runs/simulation_nonlinear.ipynb")
+    assert "can never reject" in said and "power" not in said
+    assert "as the paper's text states it" in said
+    table = pd.read_csv(tmp_path / "figures/table_3.csv")
+    assert table["RMSE"].min() > 100  # the programs' model has errors of a few units
+    comment = (tmp_path / "figures/table_3.tex").read_text("utf-8").splitlines()[0]
+    assert comment.startswith("%") and "replications=4" in comment and "as_printed=True" in comment
+
+
+def test_rejections_under_the_null_are_false_alarms():
+    means = pd.DataFrame(
+        {"rejection_rate": [0.04]}, pd.MultiIndex.from_tuples([("Unconstrained", "")])
+    )
+    said = describe_rejections("null", means, blank=5, length=5)
+    assert "false alarms" in said and "power" not in said
+
+
+@pytest.mark.slow
+def test_the_walmart_comparison_takes_other_weeks_and_names_what_it_does_not_use(
+    walmart, tmp_path, capsys
+):
+    words = ["--only", "randomization_walmart", "--only", "clustering", "--out", str(tmp_path)]
+    assert main([*words, "-p", "fit", "45", "-p", "noise", "2", "--replications", "300"]) == 0
+    errors = pd.read_csv(tmp_path / "figures/table_1.csv", index_col="cap").loc[2]
+    assert errors["SC"] == pytest.approx(0.103, abs=5e-4) and errors["5-NN"] < 0.07
+    said = said_in(tmp_path / "notebooks/runs/randomization_walmart.ipynb")
+    assert "from 1 July 2011" in said and "does not always win" in said
+
+    console = capsys.readouterr().out
+    assert "This run does not use noise" in said and "This run does not use noise" in console
+    unused = "This notebook does not use fit, noise and replications."
+    assert f"clustering: {unused}" in console
+    assert unused in (tmp_path / "notebooks/clustering.ipynb").read_text("utf-8")
+
+
+@pytest.mark.slow
+def test_the_case_study_on_other_data_makes_no_claim_about_walmart(tmp_path):
+    words = ["--only", "walmart", "--only", "exhibits", "-p", "dataset", "texas"]
+    assert main([*words, "--out", str(tmp_path)]) == 0
+    assert "Walmart" not in notebook.title(notebook.read(tmp_path / "notebooks/walmart.ipynb"))
+    assert "neither test rejects" in said_in(tmp_path / "notebooks/walmart.ipynb")
+    assert "has not been made in this folder" in said_in(tmp_path / "notebooks/exhibits.ipynb")

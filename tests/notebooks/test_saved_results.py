@@ -60,7 +60,6 @@ def test_the_solutions_get_every_point_and_the_handout_none(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
 def test_the_book_builds_without_a_warning(tmp_path):
     write_book(tmp_path / "html", strict=True)
     assert "Lesson 7" in (tmp_path / "html/index.html").read_text("utf-8")

@@ -17,7 +17,7 @@ from tests.tools.outputs import picture, showing
 from tests.tools.tiny import code, contents, save
 
 # Sphinx's extensions use parts of it that a later version will drop.
-pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")]
+pytestmark = pytest.mark.slow
 
 LESSON = "notebooks/course/1_why"
 PROSE = """It costs $5 or $10, and $6-$7 abroad, if $w_j < 1$.
@@ -181,7 +181,8 @@ def test_reference_has_every_public_name_and_no_private_path(built):
     modules = (scdesign, scdesign.datasets, scdesign.bounds, scdesign.method)
     public = {f"{module.__name__}.{name}" for module in modules for name in module.__all__}
     listed = {signature["id"] for signature in reference.select("dt.sig")}
-    assert public - listed == {"scdesign.datasets", "scdesign.bounds", "scdesign.method"}
+    modules = ("bounds", "datasets", "method", "warnings")
+    assert public - listed == {f"scdesign.{name}" for name in modules}
     assert "scdesign.Design.estimate" in listed
     assert not [
         word for word in ("scdesign.panel", "_plan", "-----", "X_w") if word in reference.text

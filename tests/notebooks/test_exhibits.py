@@ -1,0 +1,62 @@
+"""The page of exhibits, and its LaTeX."""
+
+import itertools
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+from bs4 import BeautifulSoup
+
+from scdesign.paper.scorecard import published, read_scores
+from scdesign.paper.side_by_side import beside_published
+from scdesign_tools import notebook
+
+ROOT = Path(__file__).parents[2]
+SCORES = read_scores(ROOT / "figures/scorecard.csv")
+
+
+@pytest.mark.parametrize("number", published().index.unique("table"))
+def test_a_table_has_every_published_cell_and_marks_just_those_that_differ(number):
+    scores = SCORES.loc[number]
+    page = BeautifulSoup(beside_published(number, scores), "html.parser")
+    cells = [list(cell.stripped_strings) for cell in page.find_all("td") if cell.text]
+    theirs = [below.lstrip("≠").replace("−", "-") for _, below in cells]
+    assert sorted(theirs) == sorted(published().xs(number)["published"])
+    assert len(page.find_all("mark")) == (~scores["match"]).sum()
+    for ours, below in cells:
+        values = [float(text.lstrip("≠").replace("−", "-")) for text in (ours, below)]
+        assert below.startswith("≠") == (values[0] != values[1])
+
+
+def test_a_cell_stands_under_its_own_heading():
+    page = BeautifulSoup(beside_published("5", SCORES.loc["5"]), "html.parser")
+    column = [heading.text for heading in page.thead.find_all("th")].index("REG")
+    row = page.find("th", string="m = 2").parent
+    assert row.contents[column].small.text == "6.00"
+
+
+def test_the_page_has_the_twenty_exhibits_each_with_its_picture_or_table():
+    cells = notebook.read(ROOT / "notebooks/exhibits.ipynb").cells
+    shown = {}
+    for heading, cell in itertools.pairwise(cells):
+        if heading.source.startswith(("## Figure", "## Table")):
+            shown[heading.source] = {kind for output in cell.outputs for kind in output.data}
+    assert len(shown) == 20
+    for heading, kinds in shown.items():
+        assert ("image/png" if "Figure" in heading else "text/html") in kinds
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="it needs pdflatex")
+def test_the_exhibits_and_every_other_table_compile(tmp_path):
+    folder = shutil.copytree(ROOT / "figures", tmp_path / "figures")
+    tables = [file for file in folder.glob("*.tex") if file.name != "exhibits.tex"]
+    assert all(file.read_text("utf-8").startswith("% Made with ") for file in tables)
+    inputs = "".join(rf"\input{{{file.name}}}\par " for file in tables)
+    document = rf"\documentclass{{article}}\begin{{document}}{inputs}\end{{document}}"
+    (folder / "all.tex").write_text(document)
+    for name in ("exhibits", "all"):
+        command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", name]
+        done = subprocess.run(command, cwd=folder, capture_output=True, errors="replace")
+        assert done.returncode == 0, done.stdout[-2000:]
