@@ -21,4 +21,4 @@ from .problem import (
     spread,
     standardize,
 )
-from .search import fit_set
+from .search import Goal, fit_set

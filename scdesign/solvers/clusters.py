@@ -15,7 +15,7 @@ import numpy as np
 from .feasibility import admissible_set
 from .meter import SECOND, STOP, USED
 from .problem import SLACK, Rules, Solution, Terms
-from .search import fit_set, search
+from .search import Goal, fit_set, search
 from .state import RELATIVE_GAIN, effective_cap
 
 # Python's own work, which the kernels do not count.
@@ -58,12 +58,14 @@ class Clusters:
     """A search over all clusters, which remembers what it has proved about each."""
 
     def __init__(
-        self, grams: list[np.ndarray], terms: Terms, meter: np.ndarray, effort: float, prove: bool
+        self, grams: list[np.ndarray], terms: Terms, meter: np.ndarray, effort: float, goal: Goal
     ) -> None:
         self.grams = grams
         self.terms = terms
         self.meter = meter
-        self.prove = prove
+        self.goal = goal
+        # Only the last round may spend all that it is given, since the others may end in a proof.
+        self.round_goal = Goal.PROOF if goal is Goal.BOUND else goal
         self.effort = effort
         self.end = meter[USED] + effort
         self.cache: dict[tuple, tuple[float, Solution | None]] = {}
@@ -90,8 +92,22 @@ class Clusters:
             if found is not None and found.value < best.value:
                 best = found
         bound = min([settled, *(entry[0] for entry in waiting)])
+        if self.goal is Goal.BOUND and not _proves_optimal(bound, best) and not self._spent():
+            found, lowest = self._last_round(rules)
+            bound = max(bound, lowest)
+            if found and found.value < best.value and _spillover_unit(rules, found) is None:
+                best = found
         optimal = _proves_optimal(bound, best) and bool(self.terms.convex)
         return replace(best, bound=bound, optimal=optimal)
+
+    def _last_round(self, rules: Rules) -> tuple[Solution | None, float]:
+        """Share what is left of the effort among the searches that have no proof."""
+        unproved = [key for key, (tried, _) in self.cache.items() if tried < np.inf]
+        for key in unproved:
+            self.cache[key] = (0.0, self.cache[key][1])
+        self.round_goal = Goal.BOUND
+        # One share is held back, since a round that runs out of effort proves nothing.
+        return self._round(rules, (self.end - self.meter[USED]) / (len(unproved) + 1))
 
     def _spent(self) -> bool:
         return bool(self.meter[STOP] or self.meter[USED] > self.end)
@@ -107,7 +123,9 @@ class Clusters:
         self.meter[USED] += SEARCH_WORK
         start = admissible_set(rules) if found is None else found.treated > 0
         if start is not None:
-            found = search(self.grams[k], self.terms, rules, start, self.meter, effort, self.prove)
+            goal = self.round_goal
+            latest = search(self.grams[k], self.terms, rules, start, self.meter, effort, goal)
+            found = _best_of(found, latest)
         final = found is None or found.optimal
         self.cache[key] = (np.inf if final else effort, found)
         return found
@@ -153,19 +171,24 @@ class Clusters:
         bound = 0.0
         while True:
             began = self.meter[USED]
-            frontiers = [self._frontier(k, rules, effort) for k in range(len(self.grams))]
-            value, parts = self._choose([each.designs for each in frontiers], rules, as_bound=False)
-            if value < (np.inf if best is None else best.value):
-                best = _join(rules, parts)
-            lowest, _ = self._choose([each.bounds for each in frontiers], rules, as_bound=True)
+            found, lowest = self._round(rules, effort)
+            if found and (best is None or found.value < best.value):
+                best = found
             bound = max(bound, lowest)
 
             effort *= GROWTH
             next_round = GROWTH * (self.meter[USED] - began)
             affordable = effort <= self.effort and self.meter[USED] + next_round <= self.end
-            provable = self.prove and self.terms.convex
+            provable = self.goal is not Goal.DESIGN and self.terms.convex
             if _proves_optimal(bound, best) or not affordable or not provable or self._spent():
                 return best, bound
+
+    def _round(self, rules: Rules, effort: float) -> tuple[Solution | None, float]:
+        """Trace each cluster's frontier, with `effort` for each search, and combine them."""
+        frontiers = [self._frontier(k, rules, effort) for k in range(len(self.grams))]
+        value, parts = self._choose([each.designs for each in frontiers], rules, as_bound=False)
+        lowest, _ = self._choose([each.bounds for each in frontiers], rules, as_bound=True)
+        return (_join(rules, parts) if value < np.inf else None), lowest
 
     def _choose(
         self, frontiers: list[list[Option]], rules: Rules, as_bound: bool
@@ -206,6 +229,14 @@ class Clusters:
             if not _count_binds(rules):
                 break
         return frontier
+
+
+def _best_of(earlier: Solution | None, latest: Solution) -> Solution:
+    """The better design of two searches of one problem, with the higher of their bounds."""
+    if earlier is None or latest.optimal:
+        return latest
+    better = min(latest, earlier, key=lambda solution: solution.value)
+    return replace(better, bound=min(better.value, max(earlier.bound, latest.bound)))
 
 
 def _proves_optimal(bound: float, best: Solution | None) -> bool:

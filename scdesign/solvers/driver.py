@@ -16,7 +16,7 @@ from .clusters import Clusters
 from .feasibility import admissible_set
 from .meter import SECOND, STOP, new_meter, supervise
 from .problem import Problem, Rules, Solution, Terms, objective_value
-from .search import search
+from .search import Goal, search
 
 SOLVERS = ("auto", "exchange", "cvxpy")
 # Winding down and reading off the answer take time too, and more of it on a large panel.
@@ -27,7 +27,11 @@ GRAM_SLICE = 500  # predictors at a time: a tenth of a second on thousands of un
 
 
 def solve(
-    problem: Problem, time_limit: float = np.inf, solver: str = "auto", elapsed: float = 0.0
+    problem: Problem,
+    time_limit: float = np.inf,
+    solver: str = "auto",
+    elapsed: float = 0.0,
+    goal: Goal = Goal.PROOF,
 ) -> Solution | None:
     """The best design within `time_limit` seconds, of which `elapsed` are gone already.
 
@@ -45,7 +49,8 @@ def solve(
         found = solve_program(problem, start, deadline)
     else:
         meter = new_meter()
-        task = functools.partial(_search, problem, start, meter, time_limit, solver == "auto")
+        goal = Goal.DESIGN if solver == "exchange" else goal
+        task = functools.partial(_search, problem, start, meter, time_limit, goal)
         tiny = len(start) <= TINY and len(problem.rules.shares) == 1
         found = task() if tiny or time_limit == np.inf else supervise(task, meter, deadline)
     return _finish(problem, found)
@@ -55,7 +60,7 @@ def solve_briefly(problem: Problem, seconds: float) -> Solution:
     """The best design that so much work finds, whatever the clock says. One must exist."""
     start = admissible_set(problem.rules)
     assert start is not None
-    return _finish(problem, _search(problem, start, new_meter(), seconds, prove=True))
+    return _finish(problem, _search(problem, start, new_meter(), seconds, Goal.PROOF))
 
 
 def _finish(problem: Problem, found: Solution) -> Solution:
@@ -90,16 +95,16 @@ def _obeys(rules: Rules, treated: np.ndarray, control: np.ndarray) -> bool:
 
 
 def _search(
-    problem: Problem, start: np.ndarray, meter: np.ndarray, time_limit: float, prove: bool
+    problem: Problem, start: np.ndarray, meter: np.ndarray, time_limit: float, goal: Goal
 ) -> Solution:
     rules = problem.rules
     effort = time_limit * SECOND
     grams = [_gram(problem.predictors[members], meter) for members in rules.members()]
     complete = not meter[STOP]
     if len(grams) == 1:
-        found = search(grams[0], problem.terms, rules, start, meter, effort, prove)
+        found = search(grams[0], problem.terms, rules, start, meter, effort, goal)
     else:
-        found = Clusters(grams, problem.terms, meter, effort, prove).solve(rules, start)
+        found = Clusters(grams, problem.terms, meter, effort, goal).solve(rules, start)
     return found if complete else replace(found, bound=0.0, optimal=False)
 
 

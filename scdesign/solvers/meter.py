@@ -18,8 +18,9 @@ from scdesign.basics.environment import bars_hidden
 
 from ._numba import kernel
 
-# A meter's entries: the work done and allowed, the stop flag, and the share of the proof done.
-USED, LIMIT, STOP, PROVED = range(4)
+# A meter's entries: the work done and allowed, the stop flag, the share of the proof done, and,
+# once the proof is given up, the lower bound as a share of the best design's value.
+USED, LIMIT, STOP, PROVED, BOUND = range(5)
 
 # Work is counted in about the nanoseconds that it takes.
 SECOND = 1e9
@@ -34,7 +35,7 @@ Result = TypeVar("Result")
 
 def new_meter() -> np.ndarray:
     """A meter with nothing used and no limit."""
-    return np.array([0.0, np.inf, 0.0, 0.0])
+    return np.array([0.0, np.inf, 0.0, 0.0, 0.0])
 
 
 @kernel
@@ -63,10 +64,20 @@ def supervise(task: Callable[[], Result], meter: np.ndarray, deadline: float) ->
             if now - began > QUIET_SECONDS and not bars_hidden():
                 if bar is None:
                     bar = tqdm(total=1, leave=False, bar_format="{desc} |{bar:20}|")
-                bar.n = min(1.0, meter[PROVED])
-                bar.set_description_str(f"Searching for {now - began:.0f} s, {bar.n:.0%} proved")
+                _show_progress(bar, meter, now - began, deadline - began)
     finally:
         meter[STOP] = 1
         if bar is not None:
             bar.close()
     return outcome.result()
+
+
+def _show_progress(bar: tqdm, meter: np.ndarray, seconds: float, allowed: float) -> None:
+    """Fill the bar by the share of the proof or of the time, whichever will end the search."""
+    if meter[BOUND]:
+        bar.n = seconds / allowed
+        state = f"no design is below {meter[BOUND]:.0%} of the best so far"
+    else:
+        bar.n = min(1.0, max(meter[PROVED], seconds / allowed))
+        state = f"{meter[PROVED]:.0%} proved"
+    bar.set_description_str(f"Searching for {seconds:.0f} s, {state}")

@@ -1,6 +1,7 @@
 """Solving one cluster: which searches to run, in which order, and for how long."""
 
 import math
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from . import separable
 from ._numba import by_reference, entry
 from .branch_and_bound import Tree, bound_at_root, branch, new_tree
 from .local_search import Moves, local_search, new_moves
-from .meter import LIMIT, SECOND, STOP, USED
+from .meter import BOUND, LIMIT, SECOND, STOP, USED
 from .problem import EACH_UNIT, POPULATION, TREATED, Rules, Solution, Terms
 from .relaxation import evaluate, find_minima
 from .state import ABSOLUTE_GAIN, IN, OUT, RELATIVE_GAIN, State, new_state
@@ -24,9 +25,24 @@ PATIENCE = (0.12 * SECOND, 0.5 * SECOND)
 PATIENCE_PER_MOVE = 1e-4 * SECOND
 PATIENCE_PER_SET = 5e-9 * SECOND  # but little longer than it would take to enumerate every set
 FEW_UNITS = 20  # then the tree finds a good design sooner than a descent would
+# After a failed proof, restarts get this share of what is left, and the bound the rest. They come
+# first, so that the clock, which may cut the end short, changes the bound and not the design.
+DESIGN_SHARE = 0.4
+PATIENCE_SHARE = 0.025  # of the effort, for restarts where there is no bound to raise
+# The steps by which the bound is raised, as shares of the best design's value.
+FIRST_STEP = 0.1
+LEAST_STEP = 0.002
 ZERO_WEIGHT = 1e-11  # a weight this small is a rounding error
 
 EVALUATE, FIND_MINIMA, LOCAL_SEARCH, QUICK_LOCAL_SEARCH, RELAX, BRANCH = range(6)
+
+
+class Goal(Enum):
+    """What a search is for. Each goal includes those before it."""
+
+    DESIGN = auto()  # a good design, without branching
+    PROOF = auto()  # a proof of optimality, which is abandoned once it looks out of reach
+    BOUND = auto()  # failing that, the best design and lower bound that the whole effort buys
 
 
 def search(
@@ -36,17 +52,24 @@ def search(
     start: np.ndarray,
     meter: np.ndarray,
     effort: float,
-    prove: bool = True,
+    goal: Goal,
 ) -> Solution:
     """The best design found from the admissible set `start`, within about `effort` work."""
     if not terms.convex:
-        return _search_nonconvex(gram, terms, rules, start, meter, effort, prove)
+        return _search_nonconvex(gram, terms, rules, start, meter, effort, goal)
     work = _Search(gram, terms, rules, meter, effort)
-    work.begin(start, descend=len(gram) > FEW_UNITS or not prove)
+    work.begin(start, descend=len(gram) > FEW_UNITS or goal is Goal.DESIGN)
     work.find_minima()
-    bound = work.prove() if prove else work.bound_at_root()
-    if bound < np.inf:
+    bound = work.bound_at_root() if goal is Goal.DESIGN else work.prove()
+    if bound == np.inf:
+        return work.solution(bound)
+    if goal is not Goal.BOUND:
         work.restart(work.patience())
+    elif work.has_useful_bounds():
+        work.restart(np.inf, DESIGN_SHARE)
+        bound = work.raise_bound(bound)
+    else:
+        work.restart(max(work.patience(), PATIENCE_SHARE * effort))
     return work.solution(bound)
 
 
@@ -57,12 +80,12 @@ def _search_nonconvex(
     start: np.ndarray,
     meter: np.ndarray,
     effort: float,
-    prove: bool,
+    goal: Goal,
 ) -> Solution:
     """The objective rises with λ₂, so the largest convex λ₂ gives a bound and a start."""
     edge = (np.sqrt(1 + 4 / terms.beta) - 1) / 2  # where β λ₂ (1 + λ₂) = 1
     convex = terms._replace(lambda2=edge * (1 - RELATIVE_GAIN))
-    easier = search(gram, convex, rules, start, meter, effort / 2, prove)
+    easier = search(gram, convex, rules, start, meter, effort / 2, goal)
     work = _Search(gram, terms, rules, meter, effort / 2)
     work.begin(easier.treated > 0, descend=True)
     work.restart(work.patience())
@@ -132,6 +155,41 @@ class _Search:
         self._penalize_overlap(best_diagonal=True)
         return max(bound, self._branch(PROOF_SHARE * (self.end - self.meter[USED])))
 
+    def has_useful_bounds(self) -> bool:
+        """Whether a relaxation can be above zero. It cannot if both sides fit for nothing."""
+        terms = self.state.terms
+        is_penalized = terms.lambda1 > 0 or terms.lambda2 > 0 or terms.ridge > 0
+        return self.workspace.tree.jointly or is_penalized or terms.aim == EACH_UNIT
+
+    def raise_bound(self, bound: float) -> float:
+        """Prove ever higher bounds, in steps that are halved whenever a proof falls short."""
+        step = FIRST_STEP
+        while step >= LEAST_STEP and not self._spent():
+            best = self.scale * self.state.best_value[0]
+            reached = self._prove_above(bound + step * best)
+            if reached == np.inf:
+                return reached
+            if reached < bound + step * best / 2:
+                step /= 2
+            bound = max(bound, reached)
+            self.meter[BOUND] = bound / best
+        return bound
+
+    def _prove_above(self, target: float) -> float:
+        """Try to show that no design is below `target`, and return the bound that was reached.
+
+        The tree is searched as if a design of that value were known, which prunes it far sooner.
+        """
+        best_value = self.state.best_value
+        real = best_value[0]
+        pretended = min(real, target / self.scale)
+        best_value[0] = pretended
+        reached = self._branch(self.effort)
+        if best_value[0] < pretended or pretended == real:  # then the cutoff is a real design's
+            return reached
+        best_value[0] = real
+        return min(reached, self.scale * (pretended * (1 - RELATIVE_GAIN) - ABSOLUTE_GAIN))
+
     def bound_at_root(self) -> float:
         """A lower bound on the optimum that needs no branching."""
         if self._spent() or not self._penalize_overlap(best_diagonal=True):
@@ -148,11 +206,19 @@ class _Search:
             patience = BRIEF_PATIENCE + PATIENCE_PER_SET * sets
         return max(patience, self.descent / 2)
 
-    def restart(self, patience: float) -> None:
-        """Restart the local search from the best design, until `patience` work brings no gain."""
-        for job in (QUICK_LOCAL_SEARCH, LOCAL_SEARCH) if self.capped else (LOCAL_SEARCH,):
+    def restart(self, patience: float, share: float = 1.0) -> None:
+        """Restart the local search from the best design, until `patience` work brings no gain.
+
+        It uses at most a `share` of the effort that is left.
+        """
+        jobs = (QUICK_LOCAL_SEARCH, LOCAL_SEARCH) if self.capped else (LOCAL_SEARCH,)
+        allowed = share * (self.end - self.meter[USED])
+        if patience == np.inf:  # then the first job would leave nothing for the second
+            allowed /= len(jobs)
+        for job in jobs:
             if not self._spent():
-                self.start_from(self.state.best_weights[0] > 0, job, patience, self.end)
+                end = min(self.end, self.meter[USED] + allowed)
+                self.start_from(self.state.best_weights[0] > 0, job, patience, end)
 
     def start_from(
         self, chosen: np.ndarray, job: int, patience: float = 0.0, end: float = 0.0

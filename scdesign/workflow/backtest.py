@@ -36,7 +36,7 @@ from scdesign.warnings import (
 
 from .design import Design, record_of
 from .draw import CANDIDATES, shortlist, sized_rules
-from .find import BASE, find_design
+from .find import BASE, find_briefly
 
 TRIAL_SECONDS = 5  # hundreds of trials cannot each afford a long search
 QUIET_SECONDS = 2  # a quicker backtest shows no progress bar
@@ -218,7 +218,7 @@ def _design_within(
     with warnings.catch_warnings():
         for kind in (OverfittingWarning, PoorFitWarning, UnusualOutcomeWarning):
             warnings.simplefilter("ignore", kind)
-        return find_design(part, objective, **_narrowed(options, whole, part))
+        return find_briefly(part, objective, **_narrowed(options, whole, part))
 
 
 def _narrowed(options: dict[str, Any], whole: Panel, part: Panel) -> dict[str, Any]:

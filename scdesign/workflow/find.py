@@ -7,6 +7,7 @@ import contextlib
 import math
 import time
 from collections.abc import Iterable
+from contextvars import ContextVar
 from dataclasses import replace
 from typing import Any
 
@@ -22,7 +23,7 @@ from scdesign.plan.constraints import Constraints, Infeasible, conflict, read_co
 from scdesign.plan.objectives import Base, Objective, WeaklyTargeted
 from scdesign.plan.specification import Plan, read_clusters, read_predictor_weights, split
 from scdesign.plan.storage import require_savable
-from scdesign.solvers import Problem
+from scdesign.solvers import Goal, Problem
 from scdesign.warnings import OverfittingWarning
 
 from .design import Design, make_design
@@ -33,6 +34,7 @@ FOREVER = 1e9
 # A search holds four matrices of units by units. With max_treated=2, the process was measured to
 # peak at 0.39 GB on 2,000 units and at 0.78 GB on 4,000.
 BYTES_PER_PAIR = 32
+_GOAL = ContextVar("goal", default=Goal.BOUND)  # which `find_briefly` lowers
 
 
 def find_design(
@@ -79,8 +81,9 @@ def find_design(
     constraints : Constraints, optional
         A budget, neighbours, and units whose role is settled.
     time_limit : float or None, optional
-        Seconds, not counting the first compilation. When they run out, the best design so far is
-        returned. Its `optimal` says whether it is proved to be the best.
+        Seconds, not counting the first compilation. A search ends as soon as it proves its design
+        `optimal`. If no proof is in reach, it uses the time to improve the design and to raise the
+        design's `lower_bound`.
     solver : {"auto", "exchange", "cvxpy"}, optional
         "auto" is the compiled search, and "exchange" its local search without branching. "cvxpy"
         is the mixed-integer program in SCIP, which can overrun `time_limit` on a large panel.
@@ -131,13 +134,23 @@ def find_design(
     elapsed = time.monotonic() - began
     if solver != "cvxpy":
         solvers.warm_up()
-    solution = solvers.solve(problem, seconds or FOREVER, solver, elapsed)
+    goal = _GOAL.get() if seconds else Goal.PROOF
+    solution = solvers.solve(problem, seconds or FOREVER, solver, elapsed, goal)
     if solution is None:
         raise conflict(problem.rules, plan.units)
     _warn_of_overfitting(problem)
     return make_design(
         plan, problem.rules, solution, past, {"solver": solver, "time_limit": seconds}
     )
+
+
+def find_briefly(panel: Panel, objective: Objective, **options: Any) -> Design:
+    """`find_design` for one of many searches. It returns as soon as a proof looks out of reach."""
+    token = _GOAL.set(Goal.PROOF)
+    try:
+        return find_design(panel, objective, **options)
+    finally:
+        _GOAL.reset(token)
 
 
 def pose(
@@ -338,7 +351,7 @@ def best_designs(
     checks.count(count, "count")
     given = options.pop("constraints", None)
     # Each waiting design is the best that treats none of the units in its key.
-    waiting = {frozenset[Any](): find_design(panel, objective, constraints=given, **options)}
+    waiting = {frozenset[Any](): find_briefly(panel, objective, constraints=given, **options)}
     tried = set(waiting)
     found: list[Design] = []
     while waiting:
@@ -357,7 +370,7 @@ def best_designs(
             tried.add(wider_ban)
             narrower = _banning(given or Constraints(), wider_ban, panel.units)
             with contextlib.suppress(Infeasible):
-                waiting[wider_ban] = find_design(panel, objective, constraints=narrower, **options)
+                waiting[wider_ban] = find_briefly(panel, objective, constraints=narrower, **options)
     return sorted(found, key=lambda design: design.objective_value)
 
 
@@ -409,7 +422,7 @@ def compare_caps(
         raise ValueError("compare_caps sets max_treated itself. List the values in caps instead.")
     if not isinstance(caps, Iterable):
         raise ValueError(f"caps is {caps!r}. Give several, as in caps=range(1, 6).")
-    designs = {cap: find_design(panel, objective, max_treated=cap, **options) for cap in caps}
+    designs = {cap: find_briefly(panel, objective, max_treated=cap, **options) for cap in caps}
     sizes = {cap: cap or len(panel.units) for cap in designs}
     rows = {}
     for cap, own in designs.items():

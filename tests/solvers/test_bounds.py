@@ -5,13 +5,20 @@ import pytest
 from hypothesis import given, settings
 
 import scdesign as sc
+from scdesign.paper import simulate
 from scdesign.plan.objectives import terms_of
-from scdesign.solvers import separable
+from scdesign.solvers import driver, search, separable
 from scdesign.solvers.search import EVALUATE
+from scdesign.workflow.find import find_briefly
 from tests.solvers import brute_force
 from tests.solvers.test_optimality import SEEDS, awkward_panel, random_objective, random_options
 
 pytestmark = pytest.mark.expects("OverfittingWarning", "PoorFitWarning")
+
+
+def only_evaluate(work, chosen, job, end, start_from=search._Search.start_from):
+    # Patching the jobs' constants instead could compile them into the cached kernels.
+    start_from(work, chosen, EVALUATE)
 
 
 def some_panel(rng):
@@ -42,9 +49,8 @@ def test_the_root_bound_never_exceeds_the_optimum(kind, seed):
     if values:
         with pytest.MonkeyPatch.context() as patch:
             # A poor design keeps its own value from capping the bound.
-            patch.setattr("scdesign.solvers.search._Search.restart", lambda *_: None)
-            patch.setattr("scdesign.solvers.search.LOCAL_SEARCH", EVALUATE)
-            patch.setattr("scdesign.solvers.search.QUICK_LOCAL_SEARCH", EVALUATE)
+            patch.setattr(search._Search, "restart", lambda *_: None)
+            patch.setattr(search._Search, "start_from", only_evaluate)
             fit = len(panel.periods)
             design = sc.find_design(panel, objective, fit=fit, solver="exchange", **options)
         assert design.lower_bound <= min(values.values()) * (1 + 1e-7) + 1e-10
@@ -111,3 +117,56 @@ def test_losing_a_unit_costs_at_least_its_bound(seed):
     unit = weights.argmax()
     rise = weights[unit] ** 2 * uniqueness[unit] - separable.JITTER_MARGIN
     assert before + rise <= least(0, unit) + 1e-6
+
+
+@pytest.mark.parametrize("kind", ["base", "penalized", "targeted", "unit"])
+@settings(max_examples=10)
+@given(SEEDS)
+def test_a_raised_bound_never_exceeds_the_optimum_wherever_it_is_cut_short(kind, seed):
+    rng = np.random.default_rng(seed)
+    panel, objective = sc.Panel(rng.normal(size=(6, 9))), random_objective(rng, kind)
+    options = random_options(rng, 6, seed % 3 == 0) if seed % 2 else {}
+    values = brute_force.values(panel, objective, **options)
+    if not values:
+        return
+    optimum = min(values.values())
+    with pytest.MonkeyPatch.context() as patch:
+        # No proof and a poor design, so that the targets run past the optimum.
+        patch.setattr(search._Search, "prove", lambda work: 0 * work._penalize_overlap(True))
+        patch.setattr(search._Search, "restart", lambda *_: None)
+        for work in [*np.geomspace(100, 1e5, 6), 1e9]:
+            patch.setattr(driver, "SECOND", work)
+            design = sc.find_design(panel, objective, fit=9, **options)
+            assert design.lower_bound <= optimum * (1 + 1e-7) + 1e-10
+            if design.optimal:
+                assert design.objective_value == pytest.approx(optimum, rel=1e-6, abs=1e-10)
+    # The last round over clusters does not branch on their neighbours.
+    assert design.optimal or options.get("clusters") is not None
+
+
+@pytest.mark.parametrize("clusters", [None, np.arange(120) % 2], ids=["plain", "clustered"])
+def test_the_rest_of_the_time_buys_a_bound_and_no_worse_a_design(clusters, monkeypatch):
+    monkeypatch.setattr(driver, "SECOND", driver.SECOND / 100)
+    monkeypatch.setattr(search, "PATIENCE", tuple(work / 100 for work in search.PATIENCE))
+    panel = simulate(units=60 if clusters is None else 120, history=120).panel()
+    brief = find_briefly(panel, sc.Base(), clusters=clusters)
+    full = sc.find_design(panel, clusters=clusters)
+    assert not full.optimal and full.objective_value <= brief.objective_value
+    assert full.lower_bound > 1.01 * brief.lower_bound
+
+
+def test_no_time_goes_on_a_bound_that_must_be_zero_or_that_nobody_reads(monkeypatch):
+    calls = []
+    monkeypatch.setattr(driver, "SECOND", driver.SECOND / 1000)
+    monkeypatch.setattr(search._Search, "raise_bound", lambda _, bound: calls.append(1) or bound)
+    rng = np.random.default_rng(0)
+    wide = sc.find_design(sc.Panel(rng.normal(size=(80, 40))), max_treated=12)
+    assert not wide.optimal and wide.lower_bound < 1e-9
+    long = sc.Panel(rng.normal(size=(60, 130)))
+    assert not sc.compare_caps(long, caps=[15])["optimal"].any()
+    sc.best_designs(long, count=1, max_treated=15)
+    sc.backtest(long, fit=100, blank=20, length=4, trials=1, methods=["permutation"])
+    sc.draw_design(long, length=4, max_treated=15, seed=0)
+    assert not calls
+    sc.find_design(long, max_treated=15)
+    assert calls == [1]

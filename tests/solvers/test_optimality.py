@@ -197,6 +197,7 @@ def test_a_stack_with_room_for_the_root_alone_claims_no_more_than_it_shows(monke
     panel = sc.Panel(np.random.default_rng(0).normal(size=(7, 9)))
     optimum = min(brute_force.values(panel, sc.Base()).values())
     monkeypatch.setattr("scdesign.solvers.state.STACK_BYTES", 1)
+    monkeypatch.setattr("scdesign.solvers.driver.SECOND", 1e6)  # no time would bring a proof
     design = sc.find_design(panel, fit=9)
     assert not design.optimal
     assert 0 < design.lower_bound < optimum <= design.objective_value * (1 + 1e-9)

@@ -185,7 +185,8 @@ def test_the_bound_is_honest_wherever_the_search_stops(objective, clusters, monk
     assert stopped
 
 
-def test_a_hopeless_proof_is_given_up_and_the_design_repeats():
+def test_a_hopeless_proof_is_given_up_and_the_design_repeats(monkeypatch):
+    monkeypatch.setattr(driver, "SECOND", driver.SECOND / 60)  # so that work ends it, not the clock
     designs = [sc.find_design(random_panel(60, 90), max_treated=20) for _ in range(2)]
     assert not designs[0].optimal
     assert designs[0].treated.equals(designs[1].treated)
