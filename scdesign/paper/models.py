@@ -1,5 +1,7 @@
 """The paper's simulated panels, drawn in the authors' order from R's random stream."""
 
+import numbers
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -7,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from scdesign.basics.checks import choice, count, number
+from scdesign.basics.labels import listing
 from scdesign.panel.panel import Panel
 from scdesign.workflow.design import Design
 
@@ -31,6 +34,9 @@ NONLINEAR_RANGE = 3  # or up to this in the nonlinear model
 class Simulation:
     """A world in which both potential outcomes are known. Units and periods count from 1.
 
+    Where the arguments are DataFrames or Series with the same labels, their rows are matched by
+    label, and the units take the order of `untreated`.
+
     Parameters
     ----------
     untreated : array
@@ -43,6 +49,9 @@ class Simulation:
         The population weights, at any scale. By default they are equal.
     coefficients : dict of array, optional
         The factor model's coefficients, under the names that `scdesign.bounds` takes.
+    spillover : callable, optional
+        A function from the mask of treated units to an array, units by experiment periods, which
+        is added to what is observed. The true effects do not include it.
 
     Examples
     --------
@@ -55,8 +64,14 @@ class Simulation:
     covariates: Any = None
     weights: Any = None
     coefficients: dict[str, np.ndarray] = field(default_factory=dict)
+    spillover: Callable[[np.ndarray], Any] | None = None
 
     def __post_init__(self) -> None:
+        if not (self.spillover is None or callable(self.spillover)):
+            raise ValueError(
+                "spillover is no function. Give one from the mask of treated units to an array."
+            )
+        self._match_labels()
         untreated = np.asarray(self.untreated, dtype=float)
         treated = np.asarray(self.treated, dtype=float)
         same_rows = untreated.ndim == treated.ndim == 2 and len(untreated) == len(treated)
@@ -73,6 +88,25 @@ class Simulation:
         arrays = {"untreated": untreated, "treated": treated, "weights": weights}
         for name, values in (arrays | {"covariates": np.asarray(covariates)}).items():
             object.__setattr__(self, name, values)
+
+    def _match_labels(self) -> None:
+        """Put labelled arguments, and whatever `spillover` returns, in the order of `untreated`."""
+        untreated: Any = self.untreated
+        if not isinstance(untreated, pd.DataFrame):
+            return
+        for name in ("treated", "covariates", "weights"):
+            object.__setattr__(self, name, _in_order(getattr(self, name), untreated.index, name))
+        treated: Any = self.treated
+        if isinstance(treated, pd.DataFrame):
+            during = untreated.columns[-treated.shape[1] :]
+            if during.is_unique and set(during) == set(treated.columns):
+                object.__setattr__(self, "treated", treated[during])
+        if (spillover := self.spillover) is not None:
+
+            def in_order(is_treated: np.ndarray) -> Any:
+                return _in_order(spillover(is_treated), untreated.index, "spillover's result")
+
+            object.__setattr__(self, "spillover", in_order)
 
     @property
     def unit_effects(self) -> np.ndarray:
@@ -106,10 +140,37 @@ class Simulation:
         return observe(self, np.isin(np.arange(1, len(self.untreated) + 1), treated))
 
 
+def _in_order(values: Any, units: pd.Index, name: str) -> Any:
+    """A table's rows in the order of `units`. Unrelated labels, or none, leave it as it is."""
+    if not isinstance(values, pd.DataFrame | pd.Series) or values.index.equals(units):
+        return values
+    labels = values.index
+    if units.is_unique and len(labels) == len(units) and set(labels) == set(units):
+        return values.loc[units]
+    positions = pd.RangeIndex(len(units))  # which pandas gives to rows that have no labels
+    if labels.equals(positions) or units.equals(positions) or not set(labels) & set(units):
+        return values
+    odd = [*set(labels) ^ set(units)] or [*units[units.duplicated()]]
+    raise ValueError(
+        f"The rows of {name} cannot be matched with those of untreated, because of the label(s) "
+        f"{listing(sorted(odd, key=str))}. Give both the same units, each once."
+    )
+
+
 def observe(world: Simulation, is_treated: np.ndarray) -> Panel:
     """What is observed when the units in a mask are treated."""
     outcomes = world.untreated.copy()
-    outcomes[is_treated, -world.treated.shape[1] :] = world.treated[is_treated]
+    during = outcomes[:, -world.treated.shape[1] :]
+    during[is_treated] = world.treated[is_treated]
+    if world.spillover is not None and is_treated.any():
+        spilled = np.asarray(world.spillover(is_treated.copy()), dtype=float)
+        if spilled.shape != during.shape or not np.isfinite(spilled).all():
+            raise ValueError(
+                f"The world's spillover must give finite numbers in the shape {during.shape}, "
+                f"units by experiment periods. It gave the shape {spilled.shape}, with "
+                f"{np.count_nonzero(~np.isfinite(spilled))} missing or infinite values."
+            )
+        during += spilled
     units = pd.RangeIndex(1, len(outcomes) + 1, name="unit")
     periods = pd.RangeIndex(1, outcomes.shape[1] + 1, name="period")
     names = [f"Z{r + 1}" for r in range(world.covariates.shape[1])]
@@ -127,6 +188,7 @@ def simulate(
     length: int = LENGTH,
     factors: int = FACTORS,
     as_printed: bool = False,
+    autocorrelation: float = 0.0,
 ) -> Simulation:
     """Draw from a factor model of the paper's Section 5.
 
@@ -150,6 +212,10 @@ def simulate(
         The number of unobserved covariates in μⱼ.
     as_printed : bool, optional
         Whether to follow the paper's text, where its tables were made otherwise.
+    autocorrelation : float, optional
+        The correlation ρ between a unit's shocks in adjacent periods, above −1 and below 1. The
+        shocks are then a stationary AR(1) process, whose standard deviation is still `noise`. Both
+        ε and ξ continue from the last shock of the history.
 
     Returns
     -------
@@ -166,6 +232,8 @@ def simulate(
     noise = number(noise, "noise")
     factors = count(factors, "factors", 0)
     periods = count(history, "history") + count(length, "length")
+    if not (isinstance(autocorrelation, numbers.Real) and -1 < float(autocorrelation) < 1):
+        raise ValueError(f"autocorrelation is {autocorrelation!r}. Give a number between -1 and 1.")
     stream = RStream(count(seed, "seed", 0))
     curved = model == "nonlinear"
     shifted = curved and not as_printed
@@ -185,6 +253,9 @@ def simulate(
     eta = reach * stream.uniform(length, factors)
     epsilon = noise * stream.normal(periods, units).T
     xi = noise * stream.normal(length, units).T
+    if autocorrelation:
+        xi = _autoregressive(np.hstack([epsilon[:, :history], xi]), autocorrelation)[:, history:]
+        epsilon = _autoregressive(epsilon, autocorrelation)
     if model == "null":
         upsilon = delta[-length:]
         gamma = theta[-length:]
@@ -203,6 +274,14 @@ def simulate(
             "treated_slopes": gamma,
         },
     )
+
+
+def _autoregressive(innovations: np.ndarray, rho: float) -> np.ndarray:
+    """eₜ = ρ eₜ₋₁ + √(1 − ρ²) uₜ in each row, from e₁ = u₁. The variance stays that of u."""
+    shocks = innovations.copy()
+    for t in range(1, shocks.shape[1]):
+        shocks[:, t] = rho * shocks[:, t - 1] + np.sqrt(1 - rho**2) * innovations[:, t]
+    return shocks
 
 
 class Settings(NamedTuple):

@@ -1,7 +1,9 @@
 """A Monte Carlo for any world and any method."""
 
+import contextlib
+import threading
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,19 +14,18 @@ from scdesign.basics.labels import as_tuple, locate, refuse_repeats
 from scdesign.panel.panel import Panel
 from scdesign.warnings import ReplicationWarning
 
-from .experiments import mean_absolute_error, root_mean_square_error
 from .models import Simulation, observe
 from .montecarlo import replicate
+from .scoring import ERRORS, INFERENCE, read_answer, score
 
 World = Callable[[int], Simulation]
 Method = Callable[[Panel, Callable[[Any], Panel], np.random.Generator], Any]
-ERRORS = ["MAE", "RMSE", "MAE on treated", "RMSE on treated"]
 
 
 def monte_carlo(
-    world: World, methods: Mapping[str, Method], *, replications: int = 1000
+    world: World, methods: Mapping[str, Method], *, replications: int = 1000, first_seed: int = 1
 ) -> pd.DataFrame:
-    """Measure the errors of your own methods in simulated experiments.
+    """Measure your own methods' errors, tests and intervals in simulated experiments.
 
     The work is shared among all cores, or sent to the Dask cluster in `SCDESIGN_SCHEDULER`. The
     results are the same either way, and they are not stored.
@@ -32,21 +33,32 @@ def monte_carlo(
     Parameters
     ----------
     world : callable
-        A function from a seed to a `Simulation`. It is called with 1, 2, … `replications`.
+        A function from a seed to a `Simulation`.
     methods : dict of callable
         Functions `method(history, treat, rng)`, by name. `history` is a `Panel`, and `rng` a numpy
         generator that depends only on the seed. The method calls `treat` once, with units or a
         Series of their weights, and gets the observed `Panel` through the experiment. It returns
-        an estimate for each experiment period.
+        an estimate for each experiment period. Or it returns an `Estimate`, or any other object
+        with a `p_value` and with `effects` that has the columns `estimate`, `lower` and `upper`.
     replications : int, optional
         The number of seeds.
+    first_seed : int, optional
+        The seeds count up from here.
 
     Returns
     -------
     DataFrame
         A row for each method and seed. `MAE` and `RMSE` are errors against the population's average
         effect. `MAE on treated` and `RMSE on treated` are against the average effect on the units
-        that the method treated.
+        that the method treated. Unless every method returns plain estimates, there are five more
+        columns: the `p-value`, and the means over the periods of the `bias` for the average effect,
+        the intervals' `coverage` and `coverage on treated`, and their `width`. A column is empty
+        for a method that gives nothing to compute it from.
+
+    Raises
+    ------
+    ValueError
+        If a method fails or returns a result of the wrong form. It names the method and the seed.
 
     Warns
     -----
@@ -64,14 +76,18 @@ def monte_carlo(
     >>> paper.monte_carlo(world, {"cap 3": synthetic}, replications=1).shape
     (1, 4)
     """
-    seeds = range(1, count(replications, "replications") + 1)
+    first = count(first_seed, "first_seed", least=0)
+    seeds = range(first, first + count(replications, "replications"))
     if not callable(world):
         raise ValueError("world is no function. Give one from a seed to a Simulation.")
     if not (isinstance(methods, Mapping) and methods and all(map(callable, methods.values()))):
         raise ValueError("methods must name at least one function, as in {'mine': my_method}.")
     results = replicate(_replication, seeds, world=world, methods=dict(methods)).swapaxes(0, 1)
+    scores = results[..., :-2]
+    is_plain = results[..., -2]
+    first_warnings = results[..., -1]
 
-    for name, messages in zip(methods, results[..., -1], strict=True):
+    for name, messages in zip(methods, first_warnings, strict=True):
         if len(warned := np.flatnonzero(messages)):
             warn(
                 f"The method {name!r} warned in {len(warned)} of {len(seeds)} replications. With "
@@ -79,25 +95,29 @@ def monte_carlo(
                 ReplicationWarning,
             )
     index = pd.MultiIndex.from_product([list(methods), seeds], names=["method", "seed"])
-    return pd.DataFrame(results[..., :-1].reshape(len(index), -1), index, ERRORS, float)
+    table = pd.DataFrame(scores.reshape(len(index), -1), index, [*ERRORS, *INFERENCE], float)
+    return table[ERRORS] if is_plain.all() else table
 
 
 def _replication(seed: int, world: World, methods: dict[str, Method]) -> np.ndarray:
-    """A row for each method: its ERRORS, and its first warning, which a worker could not show."""
+    """A row for each method: its scores, whether its result was plain, and its first warning."""
     try:
         simulation = world(seed)
         if not isinstance(simulation, Simulation):
             raise TypeError(f"It returned a {type(simulation).__name__}. Return a Simulation.")
+        untreated = simulation.panel()
     except Exception as error:
         raise _failure("The world", seed, error) from error
+    length = len(simulation.effects)
+    history = Panel(untreated.outcomes.iloc[:, :-length], untreated.covariates, untreated.weights)
     rows = []
     for name, method in methods.items():
-        with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+        with _WARNINGS.of_this_thread() as caught:  # a worker could not show them
             try:
-                errors = _errors(simulation, method, seed)
+                scores, is_plain = _try(method, simulation, history, seed)
             except Exception as error:
                 raise _failure(f"The method {name!r}", seed, error) from error
-        rows.append([*errors, str(caught[0].message) if caught else ""])
+        rows.append([*scores, is_plain, caught[0] if caught else ""])
     return np.array(rows, dtype=object)
 
 
@@ -105,10 +125,9 @@ def _failure(subject: str, seed: int, error: Exception) -> ValueError:
     return ValueError(f"{subject} failed with seed {seed}. {type(error).__name__}: {error}")
 
 
-def _errors(simulation: Simulation, method: Method, seed: int) -> list[float]:
-    untreated = simulation.panel()
-    length = len(simulation.effects)
-    history = Panel(untreated.outcomes.iloc[:, :-length], untreated.covariates, untreated.weights)
+def _try(
+    method: Method, simulation: Simulation, history: Panel, seed: int
+) -> tuple[list[float], bool]:
     assignments = []
 
     def treat(units: Any) -> Panel:
@@ -120,19 +139,10 @@ def _errors(simulation: Simulation, method: Method, seed: int) -> list[float]:
     returned = method(history, treat, rng)
     if len(assignments) != 1:
         raise ValueError(f"It called treat {len(assignments)} times. Call it once.")
-    estimates = np.asarray(returned, dtype=float)
-    if estimates.shape != (length,):
-        raise ValueError(
-            f"It returned the shape {estimates.shape}. Return one estimate for each of the "
-            f"{length} experiment periods."
-        )
-    if not np.isfinite(estimates).all():
-        raise ValueError("It returned a missing or infinite estimate. Return finite numbers.")
-    errors = []
-    for truth in (simulation.effects, assignments[0] @ simulation.unit_effects):
-        misses = estimates - truth
-        errors += [float(mean_absolute_error(misses)), float(root_mean_square_error(misses))]
-    return errors
+    periods = pd.RangeIndex(len(history.periods), simulation.untreated.shape[1]) + 1
+    answer = read_answer(returned, periods)
+    on_treated = assignments[0] @ simulation.unit_effects
+    return score(answer, simulation.effects, on_treated), answer.is_plain
 
 
 def _treated_weights(chosen: Any, units: pd.Index) -> np.ndarray:
@@ -146,3 +156,51 @@ def _treated_weights(chosen: Any, units: pd.Index) -> np.ndarray:
     weights = np.zeros(len(units))
     weights[locate(units, given.index, "treat", "unit")] = given / given.sum()
     return weights
+
+
+class _Warnings:
+    """Collects warnings by thread.
+
+    A Dask worker may run several methods at once, and `catch_warnings` acts on the whole process.
+    So the first thread to come enters it, and the last to go leaves it.
+    """
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.caught: dict[int, list[str]] = {}
+        self.catching = contextlib.ExitStack()
+
+    @contextlib.contextmanager
+    def of_this_thread(self) -> Iterator[list[str]]:
+        """The messages of the warnings that this thread gives meanwhile."""
+        thread = threading.get_ident()
+        with self.lock:
+            if not self.caught:
+                self._divert()
+            outer = self.caught.get(thread)  # a method may run a Monte Carlo of its own
+            self.caught[thread] = []
+        try:
+            yield self.caught[thread]
+        finally:
+            with self.lock:
+                del self.caught[thread]
+                if outer is not None:
+                    self.caught[thread] = outer
+                if not self.caught:
+                    self.catching.close()
+
+    def _divert(self) -> None:
+        self.catching.enter_context(warnings.catch_warnings(action="always", category=UserWarning))
+        show = warnings.showwarning
+
+        def collect(message: Warning | str, *details: Any, **named: Any) -> None:
+            own = self.caught.get(threading.get_ident())
+            if own is None:
+                show(message, *details, **named)
+            else:
+                own.append(str(message))
+
+        warnings.showwarning = collect
+
+
+_WARNINGS = _Warnings()

@@ -65,7 +65,7 @@ class Clusters:
         self.meter = meter
         self.goal = goal
         # Only the last round may spend all that it is given, since the others may end in a proof.
-        self.round_goal = Goal.PROOF if goal is Goal.BOUND else goal
+        self.round_goal: Goal = Goal.PROOF if goal is Goal.BOUND else goal
         self.effort = effort
         self.end = meter[USED] + effort
         self.cache: dict[tuple, tuple[float, Solution | None]] = {}

@@ -10,7 +10,11 @@ import pytest
 
 from scdesign.paper import montecarlo
 from scdesign_tools.commands import main
-from tests.paper.test_own_methods import race_from_a_notebook
+from tests.paper.test_own_methods import (
+    assert_exact_rows,
+    race_from_a_notebook,
+    rows_of_tables_2_and_4,
+)
 from tests.tools.conftest import project  # noqa: F401
 from tests.tools.tiny import save
 from tests.waiting import eventually
@@ -174,3 +178,16 @@ def test_a_job_that_times_out_is_reported(dask):
     dask.add_worker()
     with pytest.raises(TimeoutError, match="The job's own"):
         list(cluster.run_on_cluster(dask.address, [job], check=int))
+
+
+@pytest.mark.expects("ReplicationWarning")
+def test_exact_rows_of_tables_2_and_4_on_a_cluster_on_two_workers_and_on_one(dask, monkeypatch):
+    dask.add_worker()
+    dask.add_worker()
+    on_cluster = rows_of_tables_2_and_4(1000)
+    assert_exact_rows(on_cluster)
+    monkeypatch.delenv("SCDESIGN_SCHEDULER")
+    for workers in ("2", "1"):
+        monkeypatch.setenv("SCDESIGN_WORKERS", workers)
+        for model, results in rows_of_tables_2_and_4(1000).items():
+            assert results.equals(on_cluster[model])

@@ -1,7 +1,12 @@
 """`paper.monte_carlo`: the paper's own row, any workers, and methods that go wrong."""
 
+import dataclasses
 import importlib
+import threading
 import warnings
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +14,7 @@ import pytest
 
 import scdesign as sc
 from scdesign import paper
+from scdesign.paper import own_methods
 from scdesign.paper.comparisons import compare
 from scdesign.paper.experiments import run_designs
 
@@ -61,10 +67,39 @@ def test_one_worker_and_two_give_the_errors_behind_the_papers_tables(monkeypatch
     assert alone.loc["cap 3"].to_numpy() == pytest.approx(np.hstack(expected))
 
 
-@pytest.mark.slow
-def test_a_thousand_replications_give_the_exact_row_of_table_2():
-    # The value is from an independent prototype, on the authors' draws.
-    assert race_from_a_notebook(1000).loc["cap 3", "RMSE"].mean() == pytest.approx(1.356, abs=5e-4)
+def rows_of_tables_2_and_4(replications):
+    """The design with a cap of 3, in the linear and in the null model."""
+
+    def synthetic(history, treat, rng):
+        design = sc.find_design(history, fit=20, max_treated=3)
+        return design.estimate(treat(design.treated))
+
+    return {
+        model: paper.monte_carlo(
+            lambda seed, model=model: paper.simulate(model, seed),
+            {"cap 3": synthetic},
+            replications=replications,
+        )
+        for model in ("linear", "null")
+    }
+
+
+def assert_exact_rows(results):
+    for model, number in (("linear", 2), ("null", 4)):
+        table = pd.read_csv(Path(__file__).parents[2] / f"figures/table_{number}_exact.csv")
+        (row,) = table.query("design == 'Constrained' and parameter == 3").itertuples()
+        ours = results[model].assign(rejects=results[model]["p-value"] < 0.05).mean()
+        assert ours[["MAE", "RMSE", "p-value", "rejects"]].tolist() == pytest.approx(
+            [row.MAE, row.RMSE, row.p_value, row.rejection_rate], abs=1e-4
+        )
+    # This value is from an independent prototype, on the authors' draws.
+    assert results["linear"]["RMSE"].mean() == pytest.approx(1.356, abs=5e-4)
+
+
+def test_the_p_values_are_those_behind_the_papers_tables():
+    for model, results in rows_of_tables_2_and_4(4).items():
+        table = run_designs(model, range(1, 5))[0].sort_index().xs(("exact", "Constrained", "3"))
+        assert results["p-value"].tolist() == pytest.approx(table["p_value"].tolist())
 
 
 def small_world(seed):
@@ -121,6 +156,131 @@ def test_a_methods_random_numbers_depend_on_the_seed_alone():
 def test_a_faulty_method_is_named_with_the_seed(method, message):
     with pytest.raises(ValueError, match=f"'mine' failed with seed 1.*{message}"):
         run(method)
+
+
+def answer(p_value=0.5, estimate=(2, 6), lower=(1, 5), upper=(4, 9)):
+    effects = {"estimate": estimate, "lower": lower, "upper": upper}
+    return SimpleNamespace(p_value=p_value, effects=effects)
+
+
+def test_inference_is_scored_by_hand_and_is_empty_where_a_method_gives_none():
+    returned = {
+        "all": answer(),
+        "open": answer(None, lower=[-np.inf] * 2),
+        "test": answer(0, lower=[np.nan] * 2, upper=[None] * 2),
+        "plain": pd.Series({6: 6, 5: 2}),
+    }
+    methods = {
+        name: lambda history, treat, rng, result=result: treat(3) and result
+        for name, result in returned.items()
+    }
+    results = paper.monte_carlo(small_world, methods, replications=1, first_seed=7).xs(7, level=1)
+    assert list(results)[4:] == ["p-value", "bias", "coverage", "coverage on treated", "width"]
+    # The average effect is 3, and the effect on the treated unit is 6.
+    expected = [
+        [0.5, 1, 0.5, 0.5, 3.5],
+        [np.nan, 1, 1, 0.5, np.inf],
+        [0, 1, np.nan, np.nan, np.nan],
+        [np.nan, 1, np.nan, np.nan, np.nan],
+    ]
+    np.testing.assert_array_equal(results.iloc[:, 4:], expected)
+    assert results["MAE"].eq(2).all()
+
+
+@pytest.mark.parametrize(
+    ("result", "message"),
+    [
+        (answer(1.5), "p_value is 1.5"),
+        (answer([0.1, 0.2]), "one number from 0 to 1"),
+        (answer(True), "p_value is True"),
+        (answer(lower=[5, 5]), "period 5 .* wrong order"),
+        (answer(upper=[4, np.nan]), "period 6 lacks an end"),
+        (answer(upper=[4]), "one upper end for each of the 2"),
+        (answer(estimate=[0, np.inf]), "missing or infinite"),
+        (SimpleNamespace(p_value=0.5), "incomplete"),
+        (SimpleNamespace(p_value=0.5, effects=pd.DataFrame({"estimate": [1, 2]})), "incomplete"),
+        ({"p_value": 0.5}, "a dict that is not a list of numbers"),
+    ],
+)
+def test_a_result_of_the_wrong_form_is_named_with_the_seed(result, message):
+    with pytest.raises(ValueError, match=f"'mine' failed with seed 4.*{message}"):
+        run(lambda history, treat, rng: treat(1) and result, first_seed=4)
+
+
+def test_a_later_first_seed_gives_the_same_rows():
+    def method(history, treat, rng):
+        return treat(1) and rng.normal(size=2)
+
+    assert run(method, first_seed=3).iloc[:1].equals(run(method).iloc[2:])
+
+
+def test_a_spillover_is_observed_but_is_no_part_of_the_true_effects():
+    def world(seed):
+        def spillover(is_treated):
+            return np.outer(~is_treated, [1, 2]) / is_treated.sum()
+
+        return dataclasses.replace(small_world(seed), spillover=spillover)
+
+    def method(history, treat, rng):
+        assert history.outcomes.eq(10).all(axis=None)
+        outcomes = treat(3).outcomes.iloc[:, -2:]
+        return outcomes.loc[3] - outcomes.loc[1]
+
+    results = paper.monte_carlo(world, {"mine": method}, replications=1)
+    assert results["MAE on treated"].item() == 1.5
+    wrong = dataclasses.replace(small_world(1), spillover=lambda is_treated: is_treated)
+    with pytest.raises(ValueError, match=r"seed 1.*spillover must give .* shape \(3, 2\)"):
+        paper.monte_carlo(lambda seed: wrong, {"mine": method}, replications=1)
+
+
+def test_autocorrelated_shocks_keep_their_variance_with_or_without_treatment():
+    sizes = {"units": 4000, "history": 3, "length": 2}
+    quiet = paper.simulate(noise=0, **sizes)
+    world = paper.simulate(noise=2, autocorrelation=0.8, **sizes)
+    untreated = world.untreated - quiet.untreated
+    treated = np.hstack([untreated[:, :3], world.treated - quiet.treated])
+    lags = np.abs(np.subtract.outer(range(5), range(5)))
+    for shocks in (untreated, treated):
+        assert np.cov(shocks.T) == pytest.approx(4 * 0.8**lags, abs=0.25)
+    with pytest.raises(ValueError, match="between -1 and 1"):
+        paper.simulate(autocorrelation=1)
+
+
+def test_labelled_rows_are_matched_by_label():
+    untreated = pd.DataFrame([[1, 1, 1], [2, 2, 2], [3, 3, 3]], list("abc"))
+    treated = untreated[[1, 2]] * [2, 3]
+    others = {"covariates": untreated[[0]], "weights": untreated[0]}
+    backwards = {name: values[::-1] for name, values in others.items()}
+    world = paper.Simulation(
+        untreated, treated.iloc[::-1, ::-1], **backwards, spillover=lambda _: treated[::-1]
+    )
+    assert world.unit_effects.tolist() == [[1, 2], [2, 4], [3, 6]]
+    assert world.covariates.ravel().tolist() == (6 * world.weights).tolist() == [1, 2, 3]
+    assert world.spillover(None).equals(treated)
+    unlabelled = paper.Simulation(untreated, pd.DataFrame(treated.to_numpy()))
+    assert unlabelled.unit_effects.tolist() == world.unit_effects.tolist()
+    with pytest.raises(ValueError, match=r"label.* 'c'.*'d'"):
+        paper.Simulation(untreated, treated.set_axis(list("abd")))
+
+
+def test_threads_do_not_blame_each_other_for_their_warnings():
+    both = threading.Barrier(2, timeout=30)
+
+    def replication(message):
+        def method(history, treat, rng):
+            both.wait()
+            if message:
+                warnings.warn(message, stacklevel=1)
+            both.wait()
+            return treat(1) and [0, 0]
+
+        return own_methods._replication(1, small_world, {"mine": method})[0, -1]
+
+    before = warnings.showwarning, list(warnings.filters)
+    with ThreadPoolExecutor(2) as pool:
+        for messages in (["Look out.", ""], ["", "Look out."], ["One.", "Two."]):
+            assert list(pool.map(replication, messages)) == messages
+    assert (warnings.showwarning, warnings.filters) == before
 
 
 def test_a_faulty_world_is_named():
