@@ -4,6 +4,7 @@ import hashlib
 import os
 import warnings
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,16 +16,40 @@ from scdesign.warnings import ReadingWarning
 
 from .basics.environment import offline
 
-__all__ = ["DataUnavailable", "california_prop99", "flight_delays", "texas_housing", "walmart"]
+__all__ = [
+    "DataUnavailable",
+    "california_prop99",
+    "ebay",
+    "flight_delays",
+    "texas_housing",
+    "walmart",
+]
 
-_NAME = "Walmart.csv"
-_URL = (
+
+class _Download(NamedTuple):
+    """A file that has no licence, and so is fetched from its source and never shipped."""
+
+    name: str
+    url: str
+    file_sha256: str
+    values_sha256: str  # of what it holds, which stays the same when a spreadsheet saves it again
+
+
+_WALMART = _Download(
+    "Walmart.csv",
     "https://raw.githubusercontent.com/jinglongzhao2/SCDesign/"
     "cb0ba87a11d2f4c423af2a7b296b89cf4d16c87e/3.%20Figure%202-3%2C%20OA1-4%2C%20Table%201/"
-    "Walmart.csv"
+    "Walmart.csv",
+    "0846b6941217dd938ceba6ae04650ccbbd01f4877a5f88bfa4dbecda54806c8f",
+    "6d0f76f3d7c5a8032d6594346e2acd7c53559901d21afa95ac2d81b6d8aedaa6",
 )
-_FILE_SHA256 = "0846b6941217dd938ceba6ae04650ccbbd01f4877a5f88bfa4dbecda54806c8f"
-_VALUES_SHA256 = "6d0f76f3d7c5a8032d6594346e2acd7c53559901d21afa95ac2d81b6d8aedaa6"
+_EBAY = _Download(
+    "paidsearch.csv",
+    "https://raw.githubusercontent.com/TaddyLab/BDS/"
+    "1191b354a7b6e5dafd16de863eeb84267d693b9e/examples/paidsearch.csv",
+    "be996957e8ff0d19cb1f5975cc6338cc2c6808d7dde3e207daa8bccb7d9b33e4",
+    "80790b4ea4d6a9e67f141d83ffaaae3135f9f002430b9c2c6d5ff2dfd1abc9e7",
+)
 _TIMEOUT_SECONDS = 4  # a computer with no network should not keep its user waiting
 
 
@@ -123,53 +148,99 @@ def walmart() -> Panel:
     >>> walmart()  # doctest: +SKIP
     Panel of 45 units over 143 periods (2010-02-05 to 2012-10-26)
     """
-    path = _find_walmart()
-    advice = f"Replace it with the original, from {_URL}"
+    panel = _read(_WALMART, unit="Store", time="Date", outcome="Weekly_Sales")
+    return Panel(panel.outcomes.rename_axis(index="Store", columns="Date"))
+
+
+class _Experiment(Panel):
+    """A panel in which some units were really treated."""
+
+    treated: pd.Index
+    start: pd.Timestamp
+
+
+def ebay() -> _Experiment:
+    """Daily revenue in 210 markets, from eBay's test of paid search in 2012.
+
+    The advertising was turned off in 68 of the markets (Blake, Nosko and Tadelis, 2015). We could
+    not confirm how those were chosen, or whether the revenues are the raw ones. The file,
+    `paidsearch.csv`, is found or downloaded in the same way as that of `walmart`.
+
+    Returns
+    -------
+    Panel
+        Markets by days. It has two more attributes: `treated`, the markets whose advertising
+        stopped, and `start`, the first day without it.
+
+    Raises
+    ------
+    DataUnavailable
+        If the file is not found, and cannot be downloaded.
+    ValueError
+        If the file found does not hold the original's values.
+
+    Examples
+    --------
+    >>> len(ebay().treated)  # doctest: +SKIP
+    68
+    """
+    panel = _read(_EBAY, unit="dma", time="date", outcome="revenue", covariates=["search stays on"])
+    experiment = _Experiment(panel.outcomes.rename_axis(index="market", columns="day"))
+    experiment.treated = experiment.units[panel.covariates.iloc[:, 0].to_numpy() == 0]
+    experiment.start = pd.Timestamp("2012-05-22")
+    return experiment
+
+
+def _read(source: _Download, **columns: Any) -> Panel:
+    """The panel in a file, provided that it holds the original's values."""
+    path = _find(source)
+    advice = f"Replace it with the original, from {source.url}"
     try:
         with warnings.catch_warnings():
-            # The digest has confirmed the file, so no warning from reading it applies.
+            # The digest will confirm the file, so no warning from reading it applies.
             warnings.simplefilter("ignore", ReadingWarning)
-            panel = read_panel(path, unit="Store", time="Date", outcome="Weekly_Sales")
+            panel = read_panel(path, **columns)
     except ValueError as error:
-        raise ValueError(f"{path} is not the paper's Walmart file. {advice}\n{error}") from error
-    if _digest(panel) != _VALUES_SHA256:
-        raise ValueError(f"The stores, weeks or sales in {path} are not the paper's. {advice}")
-    return Panel(panel.outcomes.rename_axis(index="Store", columns="Date"))
+        raise ValueError(f"{path} is not the paper's file. {advice}\n{error}") from error
+    if _digest(panel) != source.values_sha256:
+        raise ValueError(f"The units, periods or values in {path} are not the paper's. {advice}")
+    return panel
 
 
 def _digest(panel: Panel) -> str:
     """A fingerprint of the labels and values, whatever form the file was saved in."""
     labels = " ".join(map(str, [*panel.units, *panel.periods]))
-    values = np.ascontiguousarray(panel.outcomes, dtype="<f8")
+    values = np.ascontiguousarray(np.hstack([panel.outcomes, panel.covariates]), dtype="<f8")
     return hashlib.sha256(labels.encode() + values.round(6).tobytes()).hexdigest()
 
 
-def _find_walmart() -> Path:
+def _find(source: _Download) -> Path:
     folders = [data_folder()]
     if named := os.environ.get("SCDESIGN_DATA"):
         folders.insert(0, Path(named).expanduser())
     for folder in [*folders, cache_folder()]:
-        if (folder / _NAME).is_file():
-            return folder / _NAME
-    return _download(folders)
+        if (folder / source.name).is_file():
+            return folder / source.name
+    return _download(source, folders)
 
 
-def _download(folders: list[Path]) -> Path:
+def _download(source: _Download, folders: list[Path]) -> Path:
+    name, url, sha256, _ = source
     reason = "SCDESIGN_OFFLINE forbids the download"
     if not offline():
         import pooch
 
         fetch = pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)
         try:
-            return Path(pooch.retrieve(_URL, _FILE_SHA256, _NAME, cache_folder(), downloader=fetch))
+            return Path(pooch.retrieve(url, sha256, name, cache_folder(), downloader=fetch))
         except (OSError, ValueError) as error:
             reason = (
                 f"the download to {cache_folder()} failed ({type(error).__name__}): check the "
                 "connection and any proxy setting"
             )
-            if _FILE_SHA256 in str(error):  # pooch has no error type for a wrong digest
+            if sha256 in str(error):  # pooch has no error type for a wrong digest
                 reason = "the download gave a different file"
     raise DataUnavailable(
-        f"{_NAME} is not in {' or '.join(map(str, folders))}, and {reason}. Get it from {_URL} "
+        f"{name} is not in {' or '.join(map(str, folders))}, and {reason}. Get it from {url} "
         f"and put it in {folders[0]}, or in any folder that you name in SCDESIGN_DATA."
     )

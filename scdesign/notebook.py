@@ -18,6 +18,7 @@ from scdesign.basics.files import write_atomically
 from scdesign.display.text import as_csv, for_latex, for_plot, plain, readable
 
 from .basics.advice import setting
+from .basics.labels import locate
 from .display.flags import as_flags
 from .display.plots import CONTROL, FAINT, INK, TREATED
 from .display.wording import Wording
@@ -35,6 +36,7 @@ __all__ = [
     "design_digest",
     "for_latex",
     "for_plot",
+    "locate",
     "output_folder",
     "plain",
     "project_folder",

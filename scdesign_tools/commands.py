@@ -199,7 +199,7 @@ def _list() -> int:
     runs = catalogue()
     width = max(len(run.name) for run in runs)
     for run in runs:
-        needs = " (Walmart)" if run.walmart else ""
+        needs = f" ({run.download})" if run.download else ""
         print(f"{run.name:{width}}  {run.stage:9}{run.exhibits}{needs}")
     return 0
 

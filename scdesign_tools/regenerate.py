@@ -36,9 +36,9 @@ def regenerate(
     # One change diverts every run, so that the scorecard sees the tables made with it.
     folders = Folders.choose(out, in_place=not any(changes.values()))
     folders.results.mkdir(parents=True, exist_ok=True)
-    needy = [run for run in runs if _needs_walmart(run, changes[run.name])]
-    absence = walmart_absence() if needy else None
-    missed = needy if absence else []
+    needy = [run for run in runs if _needs_download(run, changes[run.name])]
+    absences = {name: absence_of(name) for name in dict.fromkeys(run.download for run in needy)}
+    missed = [run for run in needy if absences[run.download]]
     possible = [run for run in runs if run not in missed or run.fallback]
     kernels, workers = share_cores(possible)
     numbers = itertools.count(1)
@@ -48,7 +48,7 @@ def regenerate(
         parameters = changes[run.name]
         place = folders
         if run in missed:
-            _say(f"      without the Walmart file, into {folders.build}")
+            _say(f"      without the {run.download} file, into {folders.build}")
             parameters = parameters | run.fallback
             place = Folders(folders.build, folders.build)
         unused = sorted(set().union(*changes.values()) - notebook.defaults(run).keys())
@@ -63,16 +63,18 @@ def regenerate(
     print(f"\nFinished in {time.monotonic() - started:.0f} s.")
     if len(missed) < len(runs):
         print(f"Results: {folders.results / 'notebooks'} and {folders.figures}")
-    if missed:
-        listed = "".join(f"  {run.name}: {run.exhibits}\n" for run in missed)
-        print(f"\nNot regenerated, because the Walmart file is missing:\n{listed}\n{absence}")
+    for name, absence in absences.items():
+        if absence:
+            own = [run for run in missed if run.download == name]
+            listed = "".join(f"  {run.name}: {run.exhibits}\n" for run in own)
+            print(f"\nNot regenerated, because the {name} file is missing:\n{listed}\n{absence}")
     return saved
 
 
-def walmart_absence() -> str | None:
-    """Why the Walmart file cannot be had and what to do about it, or None when it can."""
+def absence_of(name: str) -> str | None:
+    """Why a data set cannot be had and what to do about it, or None when it can."""
     try:
-        datasets.walmart()
+        getattr(datasets, name.lower())()
     except datasets.DataUnavailable as error:
         return str(error)
     except ValueError as error:
@@ -80,9 +82,9 @@ def walmart_absence() -> str | None:
     return None
 
 
-def _needs_walmart(run: Run, changes: dict[str, Any]) -> bool:
+def _needs_download(run: Run, changes: dict[str, Any]) -> bool:
     opted_out = bool(run.fallback) and run.fallback.items() <= changes.items()
-    return run.walmart and not opted_out
+    return bool(run.download) and not opted_out and not changes.get(run.own_file)
 
 
 def _run(

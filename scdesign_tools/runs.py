@@ -23,8 +23,9 @@ class Run:
     after: tuple[str, ...] = ()  # runs whose replications or scores it uses, if they run too
     reads_figures: bool = False  # it needs the scorecard and the exhibits as they stand
     timed: bool = False  # it measures speed, so nothing may run beside it
-    walmart: bool = False
-    fallback: dict[str, Any] = field(default_factory=dict)  # parameters that do without Walmart
+    download: str = ""  # the data set that it needs and that is not shipped
+    fallback: dict[str, Any] = field(default_factory=dict)  # parameters that do without it
+    own_file: str = ""  # the parameter that names a user's file to take its place
     # If its advice is worded for the command line, the parameters that have flags of their own.
     flags: tuple[str, ...] = ()
 
@@ -49,7 +50,7 @@ TABLES = (
     "randomization_walmart",
 )
 RUNS = (
-    Run("walmart", "Figures 2, 3, OA.1-OA.4", walmart=True, fallback={"dataset": "texas"}),
+    Run("walmart", "Figures 2, 3, OA.1-OA.4", download="Walmart", fallback={"dataset": "texas"}),
     Run("clustering", "Figure 1"),
     Run("single_simulation", "Figures 4, 5, OA.5-OA.8"),
     Run("simulation", "Tables 2, OA.1", long=True),
@@ -69,7 +70,7 @@ RUNS = (
         "randomization",
         {"dataset": "walmart"},
         long=True,
-        walmart=True,
+        download="Walmart",
     ),
     Run(
         "scorecard",
@@ -98,8 +99,21 @@ RUNS = (
         "a race of rival designs, and a Monte Carlo for your own",
         stage="--all",
         long=True,
-        walmart=True,
+        download="Walmart",
         fallback={"walmart": False},
+    ),
+    Run(
+        "stress_tests",
+        "the tests under autocorrelation and under a spillover",
+        stage="--all",
+        long=True,
+    ),
+    Run(
+        "real_experiment",
+        "whether three markets would have been enough for eBay's test",
+        stage="--all",
+        download="eBay",
+        own_file="experiment_file",
     ),
     Run(
         "your_experiment",
@@ -112,7 +126,7 @@ RUNS = (
         "both tests' false alarms, coverage and power",
         stage="--all",
         long=True,
-        walmart=True,
+        download="Walmart",
         fallback={"walmart": False},
     ),
     Run(
@@ -120,7 +134,7 @@ RUNS = (
         "the solvers' speed beside SCIP and Gurobi",
         stage="by name",
         timed=True,
-        walmart=True,
+        download="Walmart",
     ),
 )
 

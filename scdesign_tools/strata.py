@@ -14,7 +14,7 @@ from scdesign.paper.comparisons import papers_distances
 from scdesign.paper.montecarlo import code_digest, share_out
 
 from . import RunError
-from .regenerate import walmart_absence
+from .regenerate import absence_of
 
 SEEDS_PER_LINE = 10  # of progress, where no bar can be drawn
 
@@ -36,7 +36,7 @@ def _complete(path: Path) -> None:
     wanted = [(data, m, seed) for data in COUNTS for seed in SEEDS for m in COUNTS[data]]
     missing = [key for key in wanted if key not in searches]
     print(f"{path} has {len(searches):,} of the {len(wanted):,} searches.", flush=True)
-    absence = walmart_absence() if any(data == "walmart" for data, _, _ in missing) else None
+    absence = absence_of("Walmart") if any(data == "walmart" for data, _, _ in missing) else None
     jobs = _jobs([key for key in missing if not (absence and key[0] == "walmart")])
     if jobs:
         write_strata(path, searches)  # so that a folder that cannot be written fails at once

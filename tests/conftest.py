@@ -16,7 +16,6 @@ FIRST = (
     "tests/tools/",
     "tests/solvers/",
 )
-NO_WALMART = "they need the Walmart file, and data/README.md says how to get it"
 
 # A job that a shell starts in the background ignores Ctrl-C, and the tests of it would never end.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -34,16 +33,21 @@ def pytest_collection_modifyitems(items):
 
 @pytest.fixture(scope="session")
 def walmart():
-    return walmart_or_skip()
+    return dataset_or_skip("Walmart")
 
 
-def walmart_or_skip():
+@pytest.fixture(scope="session")
+def ebay():
+    return dataset_or_skip("eBay")
+
+
+def dataset_or_skip(name):
     try:
-        return datasets.walmart()
+        return getattr(datasets, name.lower())()
     except datasets.DataUnavailable as error:
         if os.environ.get("CI") and (os.environ.get("SCDESIGN_DATA") or not offline()):
-            pytest.fail(f"CI must run the Walmart tests. {error}", pytrace=False)
-        pytest.skip(NO_WALMART)
+            pytest.fail(f"CI must run the {name} tests. {error}", pytrace=False)
+        pytest.skip(f"they need the {name} file, and data/README.md says how to get it")
 
 
 def outside_file(name):

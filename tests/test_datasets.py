@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from scdesign import Panel, datasets
+from tests.conftest import outside_file
 from tests.waiting import eventually
 
 WEEKS = pd.date_range("2010-02-05", periods=4, freq="7D", name="Date")
@@ -38,8 +39,9 @@ def folders(tmp_path, monkeypatch):
 def stand_in(monkeypatch):
     """A small file in the role of the paper's, so that the tests run without that one."""
     content = as_csv(STAND_IN)
-    monkeypatch.setattr(datasets, "_VALUES_SHA256", datasets._digest(Panel(STAND_IN)))
-    monkeypatch.setattr(datasets, "_FILE_SHA256", hashlib.sha256(content).hexdigest())
+    digests = {"values_sha256": datasets._digest(Panel(STAND_IN))}
+    digests["file_sha256"] = hashlib.sha256(content).hexdigest()
+    monkeypatch.setattr(datasets, "_WALMART", datasets._WALMART._replace(**digests))
     return content
 
 
@@ -59,7 +61,9 @@ def server(folders, stand_in, monkeypatch):
 
     finished = threading.Event()
     with HTTPServer(("127.0.0.1", 0), Handler) as http:
-        monkeypatch.setattr(datasets, "_URL", f"http://127.0.0.1:{http.server_port}/Walmart.csv")
+        for name in ("_WALMART", "_EBAY"):
+            source = getattr(datasets, name)._replace(url=f"http://127.0.0.1:{http.server_port}/")
+            monkeypatch.setattr(datasets, name, source)
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         monkeypatch.delenv("SCDESIGN_OFFLINE")
         threading.Thread(target=http.serve_forever, args=(0.01,), daemon=True).start()
@@ -129,7 +133,7 @@ def test_offline_says_why_and_what_to_do(server, folders, monkeypatch):
     monkeypatch.setenv("SCDESIGN_OFFLINE", "1")
     with pytest.raises(FileNotFoundError, match="SCDESIGN_OFFLINE forbids") as caught:
         datasets.walmart()
-    assert f"Get it from {datasets._URL} and put it in {folders[0]}" in str(caught.value)
+    assert f"Get it from {datasets._WALMART.url} and put it in {folders[0]}" in str(caught.value)
     assert server.requests == 0
 
 
@@ -163,3 +167,23 @@ def test_a_malformed_proxy_is_not_taken_for_a_wrong_file(server, monkeypatch):
     with pytest.raises(datasets.DataUnavailable, match="any proxy setting"):
         datasets.walmart()
     assert server.requests == 0
+
+
+@pytest.fixture
+def paid_search():
+    return outside_file("paidsearch.csv").read_bytes()
+
+
+def test_ebay_is_downloaded_and_names_its_treatment(paid_search, server, folders):
+    server.body = paid_search
+    panel = datasets.ebay()
+    assert panel.outcomes.shape == (210, 113) and panel.covariates.empty
+    assert len(panel.treated) == 68 and panel.periods.get_loc(panel.start) == 51
+
+    rows = pd.read_csv(folders[-1] / "paidsearch.csv")
+    assert set(panel.treated) == set(rows.loc[rows["search stays on"] == 0, "dma"])
+    assert panel.start == pd.Timestamp(rows.loc[rows["treatment_period"] == 1, "date"].iloc[0])
+    rows["search stays on"] = 1 - rows["search stays on"]
+    rows.to_csv(folders[0] / "paidsearch.csv", index=False)
+    with pytest.raises(ValueError, match="not the paper's"):
+        datasets.ebay()

@@ -9,7 +9,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 from scdesign.datasets import DataUnavailable
-from tests.conftest import NO_WALMART
+from tests.conftest import dataset_or_skip
 
 ROOT = Path(__file__).resolve().parents[1]
 # An example, and the output that the page shows for it, if any.
@@ -37,7 +37,7 @@ def test_examples_run_from_top_to_bottom(page, tmp_path, monkeypatch, capsys):
             printed = capsys.readouterr().out
             assert example[2] in (None, printed)
     except DataUnavailable:
-        pytest.skip(NO_WALMART)
+        dataset_or_skip("Walmart")
     finally:
         plt.close("all")
 

@@ -51,6 +51,8 @@ PARTS = {
         "notebooks/scorecard.ipynb",
         "notebooks/as_printed.ipynb",
         "notebooks/other_designs.ipynb",
+        "notebooks/stress_tests.ipynb",
+        "notebooks/real_experiment.ipynb",
         "docs/monte-carlo.md",
         "notebooks/*",
         "docs/replication.md",

@@ -31,8 +31,8 @@ def store(tmp_path_factory):
 
 @pytest.fixture
 def problems(run, request, tmp_path, store):
-    if run.walmart:
-        request.getfixturevalue("walmart")
+    if run.download:
+        request.getfixturevalue(run.download.lower())
     return lambda: "\n".join(stale_results(run, tmp_path, store))
 
 

@@ -9,7 +9,7 @@ from scdesign_tools import kernel
 
 @pytest.fixture
 def project(tmp_path, monkeypatch):
-    """An empty checkout, on a computer that cannot get the Walmart file."""
+    """An empty checkout, on a computer that cannot get the files that are downloaded."""
 
     def absent():
         raise datasets.DataUnavailable("Get Walmart.csv and put it in data.")
@@ -18,7 +18,8 @@ def project(tmp_path, monkeypatch):
     (root / "figures").mkdir(parents=True)
     monkeypatch.setattr(files, "PACKAGE", root / "scdesign")
     monkeypatch.setattr(kernel, "warm_up", lambda: None)
-    monkeypatch.setattr(datasets, "walmart", absent)
+    for name in ("walmart", "ebay"):
+        monkeypatch.setattr(datasets, name, absent)
     for name in (
         "CI",
         "SCDESIGN_STORE",

@@ -47,7 +47,7 @@ def site(tmp_path_factory):
         shutil.copytree(ROOT / name, source / name)
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, source)
-    for name in ("data/Walmart.csv", "notebooks/.ipynb_checkpoints/a.ipynb"):
+    for name in ("data/Walmart.csv", "data/paidsearch.csv", "notebooks/.ipynb_checkpoints/a.ipynb"):
         (source / name).parent.mkdir(exist_ok=True)
         (source / name).write_text("private")
     (source / "notebooks/course").mkdir(exist_ok=True)
@@ -78,7 +78,7 @@ def test_wheel_holds_what_the_runs_need_and_nothing_private(site):
         assert (site / "scdesign" / name).is_file()
     for name in ("page.css", "_docs/commands.md", "_notebooks/README.md"):
         assert (site / "scdesign_tools" / name).is_file()
-    assert not list(site.rglob("Walmart.csv"))
+    assert not [*site.rglob("Walmart.csv"), *site.rglob("paidsearch.csv")]
     ours = {path for path in notebooks(ROOT / "notebooks") if "checkpoints" not in str(path)}
     assert notebooks(site / "scdesign_tools/_notebooks") == {*ours, Path("course/probe.ipynb")}
 

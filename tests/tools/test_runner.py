@@ -13,7 +13,7 @@ from scdesign_tools import notebook
 from scdesign_tools.commands import changes_by_run, main
 from scdesign_tools.publish import join_scorecards
 from scdesign_tools.runs import select
-from tests.conftest import walmart_or_skip
+from tests.conftest import dataset_or_skip
 from tests.notebooks.checks import stale_results
 from tests.tools.tiny import SCORE, SETUP, code, contents, runner, save
 
@@ -35,8 +35,18 @@ def test_names_select_runs_in_order(project):
         "randomization_walmart",
     ]
     assert names(["course"]) == ["1_why"]
-    assert names([])[-1] == "scorecard"
-    further = ["theory", "revision", "other_designs", "your_experiment", "calibration", "1_why"]
+    assert names([])[-1] == "exhibits"
+    further = [
+        "as_printed",
+        "theory",
+        "revision",
+        "other_designs",
+        "stress_tests",
+        "real_experiment",
+        "your_experiment",
+        "calibration",
+        "1_why",
+    ]
     assert names([], True) == [*names([]), *further]
 
 
@@ -124,7 +134,7 @@ def test_a_variant_has_its_own_text_and_keeps_its_model(project):
     assert main(["--only", "simulation", "-p", "model", "nonlinear"]) == 0
     cells = notebook.read(project / "build/notebooks/runs/simulation_null.ipynb").cells
     assert cells[0].source == "# On simulation_null"
-    assert cells[2].outputs[0].data["text/plain"] == "'null'"
+    assert cells[-1].outputs[0].data["text/plain"] == "'null'"
 
 
 def test_changed_parameters_go_to_build_with_a_report(project, tmp_path):
@@ -155,6 +165,16 @@ def test_without_walmart_the_rest_is_made(project, tmp_path, capsys):
     assert re.search("Figures 2, 3.*Table 1.*put it in data", ending, re.DOTALL)
 
 
+def test_without_ebay_the_run_says_so_and_goes_on_unless_a_file_is_given(project, capsys):
+    for name in ("clustering", "real_experiment"):
+        save(project / f"notebooks/{name}.ipynb", 'experiment_file = ""')
+    assert main(["--only", "real_experiment", "--only", "clustering", "--out", "out"]) == 0
+    said, _, ending = capsys.readouterr().out.partition("because the eBay file is missing")
+    assert "clustering done" in said and "real_experiment" in ending
+    assert main(["--only", "real_experiment", "-p", "experiment_file", "mine.csv"]) == 0
+    assert "real_experiment done" in capsys.readouterr().out
+
+
 @pytest.mark.parametrize(
     ("ci", "offline", "folder", "outcome"),
     [
@@ -169,7 +189,7 @@ def test_only_ci_insists_on_walmart(project, monkeypatch, ci, offline, folder, o
     monkeypatch.setenv("SCDESIGN_OFFLINE", offline)
     monkeypatch.setenv("SCDESIGN_DATA", folder)
     with pytest.raises((pytest.skip.Exception, pytest.fail.Exception)) as caught:
-        walmart_or_skip()
+        dataset_or_skip("Walmart")
     assert caught.type is outcome.Exception
 
 
