@@ -32,6 +32,7 @@ PATIENCE_SHARE = 0.025  # of the effort, for restarts where there is no bound to
 # The steps by which the bound is raised, as shares of the best design's value.
 FIRST_STEP = 0.1
 LEAST_STEP = 0.002
+LEAST_RANK = 0.9  # as a share of the units: a few that repeat others still leave a bound to raise
 ZERO_WEIGHT = 1e-11  # a weight this small is a rounding error
 
 EVALUATE, FIND_MINIMA, LOCAL_SEARCH, QUICK_LOCAL_SEARCH, RELAX, BRANCH = range(6)
@@ -159,7 +160,12 @@ class _Search:
         """Whether a relaxation can be above zero. It cannot if both sides fit for nothing."""
         terms = self.state.terms
         is_penalized = terms.lambda1 > 0 or terms.lambda2 > 0 or terms.ridge > 0
-        return self.workspace.tree.jointly or is_penalized or terms.aim == EACH_UNIT
+        if self.workspace.tree.jointly or is_penalized or terms.aim == EACH_UNIT:
+            return True
+        units = len(self.state.gram)
+        if units > separable.MOST_UNITS:
+            return False
+        return bool(np.linalg.matrix_rank(self.state.gram, hermitian=True) >= LEAST_RANK * units)
 
     def raise_bound(self, bound: float) -> float:
         """Prove ever higher bounds, in steps that are halved whenever a proof falls short."""

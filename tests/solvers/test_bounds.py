@@ -155,6 +155,15 @@ def test_the_rest_of_the_time_buys_a_bound_and_no_worse_a_design(clusters, monke
     assert full.lower_bound > 1.01 * brief.lower_bound
 
 
+def test_a_unit_that_repeats_another_still_leaves_a_bound_to_raise(monkeypatch):
+    monkeypatch.setattr(driver, "SECOND", driver.SECOND / 100)
+    outcomes = np.random.default_rng(0).normal(size=(50, 130))
+    outcomes[1] = outcomes[0]
+    brief = find_briefly(sc.Panel(outcomes), sc.Base())
+    full = sc.find_design(sc.Panel(outcomes))
+    assert not brief.optimal and full.lower_bound > 2 * brief.lower_bound
+
+
 def test_no_time_goes_on_a_bound_that_must_be_zero_or_that_nobody_reads(monkeypatch):
     calls = []
     monkeypatch.setattr(driver, "SECOND", driver.SECOND / 1000)
