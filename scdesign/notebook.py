@@ -21,6 +21,7 @@ from .basics.advice import setting
 from .basics.labels import locate
 from .display.flags import as_flags
 from .display.plots import CONTROL, FAINT, INK, TREATED
+from .display.quick_check import expect
 from .display.wording import Wording
 from .plan import storage
 from .plan.storage import design_digest
@@ -34,6 +35,7 @@ __all__ = [
     "Wording",
     "as_flags",
     "design_digest",
+    "expect",
     "for_latex",
     "for_plot",
     "locate",

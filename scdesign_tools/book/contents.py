@@ -34,6 +34,7 @@ PARTS = {
         "notebooks/course/problem_set.ipynb",
         "notebooks/course/*",
         "docs/glossary.md",
+        "docs/reference-card.md",
         "docs/teaching.md",
     ),
     "paper": (
