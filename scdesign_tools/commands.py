@@ -32,7 +32,7 @@ COMMANDS = {
     "strata": "run the authors' 10,000 searches for strata again, which takes hours",
     "lab": "open the notebooks in JupyterLab, which receives any further flags",
     "students": "write the lessons as assignments, ready to hand out",
-    "grade": "mark returned assignments into a spreadsheet; this runs the students' code",
+    "grade": "mark returned work into a gradebook and feedback; this runs the students' code",
     "html": "write the course, the paper's notebooks and the manual as one book",
 }
 
@@ -137,7 +137,6 @@ def _grade(options: argparse.Namespace, grades: Path) -> None:
     results = grades / (returned.name if returned.is_dir() else returned.stem)
     _choose_workers(options.workers, None)
     grade(returned, results, options.timeout)
-    print(f"Wrote {results / 'marks.csv'}, with the written answers and marked notebooks beside it")
 
 
 def _parser(command: str) -> argparse.ArgumentParser:

@@ -10,12 +10,14 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
 import psutil
 
 LOOK_SECONDS = 0.5  # a worker must be seen while its parent lives, but a look has its cost
+GRACE_SECONDS = 3  # for a process to leave when asked, before it is killed
 
 
 @contextlib.contextmanager
@@ -41,10 +43,23 @@ def _stand_guard(pid: int) -> None:
     while pipe.is_alive():
         family = _with_descendants(family)
         pipe.join(LOOK_SECONDS)
-    for process in _with_descendants(family):
-        # Not `kill`: joblib's trackers outlast this signal, free the shared memory, and then leave.
+    # Asking comes first: joblib's trackers outlast that, free the shared memory, and then leave.
+    family = _with_descendants(family)
+    for process in family:
         with contextlib.suppress(psutil.Error):
             process.terminate()
+    deadline = time.monotonic() + GRACE_SECONDS
+    while any(map(_is_alive, family)) and time.monotonic() < deadline:
+        time.sleep(LOOK_SECONDS / 10)
+    for process in filter(_is_alive, _with_descendants(family)):
+        with contextlib.suppress(psutil.Error):
+            process.kill()
+
+
+def _is_alive(process: psutil.Process) -> bool:
+    with contextlib.suppress(psutil.Error):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    return False
 
 
 def _with_descendants(processes: list[psutil.Process]) -> list[psutil.Process]:

@@ -94,7 +94,7 @@ def _describe_figures(cell: NotebookNode) -> None:
     cell.metadata.pop("alt", None)
 
 
-class _MathML(IPythonRenderer):
+class MathML(IPythonRenderer):
     """Browsers draw MathML themselves, where MathJax would have to be downloaded."""
 
     def inline_math(self, body: str) -> str:
@@ -108,7 +108,7 @@ class _MathML(IPythonRenderer):
 
 
 def _markdown(source: str) -> str:
-    return MarkdownWithMath(_MathML(escape=False)).render(source)
+    return MarkdownWithMath(MathML(escape=False)).render(source)
 
 
 def _formula(latex: str, display: str) -> str:

@@ -1,6 +1,6 @@
 """The runs that the project knows, and the folders that they read and write."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -142,10 +142,14 @@ RUNS = (
 def catalogue() -> list[Run]:
     """Every run in order, with the lessons last."""
     lessons = sorted((resource("notebooks") / "course").glob("*.ipynb"))
-    return [
-        *RUNS,
-        *(Run(path.stem, "part of the course", folder="course", stage="--all") for path in lessons),
-    ]
+    return [*RUNS, *(_lesson(path.stem) for path in lessons)]
+
+
+def _lesson(name: str) -> Run:
+    lesson = Run(name, "part of the course", folder="course", stage="--all")
+    if name == "one_class":
+        return replace(lesson, download="Walmart", fallback={"dataset": "texas"})
+    return lesson
 
 
 def select(names: list[str], everything: bool = False) -> list[Run]:

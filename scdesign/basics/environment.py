@@ -2,6 +2,7 @@
 
 import os
 import sys
+from typing import TextIO
 
 # Python cannot ask Windows. There, a generous guess does no harm: a request for more memory than
 # there is raises MemoryError, where other systems would grant it and later kill the process.
@@ -16,6 +17,11 @@ def quiet() -> bool:
 def bars_hidden() -> bool:
     """Whether to draw no progress bar. Only a terminal or a notebook can redraw one in place."""
     return quiet() or not (_in_terminal() or _in_notebook())
+
+
+def bar_stream() -> TextIO:
+    """Where to draw a progress bar. A notebook shows the error stream in a red box."""
+    return sys.stdout if _in_notebook() else sys.stderr
 
 
 def offline() -> bool:

@@ -18,7 +18,7 @@ from joblib.externals.loky import get_reusable_executor
 from tqdm import tqdm
 
 from scdesign import solvers
-from scdesign.basics.environment import bars_hidden, workers
+from scdesign.basics.environment import bar_stream, bars_hidden, workers
 from scdesign.basics.files import PACKAGE, write_atomically
 from scdesign.notebook import output_folder
 
@@ -54,7 +54,9 @@ def replicate(task: Task, seeds: Sequence[int], **settings: Any) -> np.ndarray:
         solvers.warm_up()  # once, so that the workers find the kernels on disk
         jobs = [functools.partial(_run, task, batch, settings, code) for batch in pending]
         with contextlib.closing(share_out(jobs, code, is_ours)) as finished:
-            bar = tqdm(finished, total=len(pending), leave=False, disable=bars_hidden())
+            bar = tqdm(
+                finished, total=len(pending), leave=False, file=bar_stream(), disable=bars_hidden()
+            )
             for batch, result in bar:
                 if is_ours:
                     _store(path(batch), result)

@@ -14,7 +14,7 @@ from typing import TypeVar
 import numpy as np
 from tqdm import tqdm
 
-from scdesign.basics.environment import bars_hidden
+from scdesign.basics.environment import bar_stream, bars_hidden
 
 from ._numba import kernel
 
@@ -63,7 +63,9 @@ def supervise(task: Callable[[], Result], meter: np.ndarray, deadline: float) ->
                 break
             if now - began > QUIET_SECONDS and not bars_hidden():
                 if bar is None:
-                    bar = tqdm(total=1, leave=False, bar_format="{desc} |{bar:20}|")
+                    bar = tqdm(
+                        total=1, leave=False, file=bar_stream(), bar_format="{desc} |{bar:20}|"
+                    )
                 _show_progress(bar, meter, now - began, deadline - began)
     finally:
         meter[STOP] = 1

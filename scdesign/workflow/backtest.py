@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 from scdesign import method, solvers
 from scdesign.basics.checks import choice, count, is_count, number, warn
-from scdesign.basics.environment import bars_hidden
+from scdesign.basics.environment import bar_stream, bars_hidden
 from scdesign.basics.labels import as_tuple, by_unit
 from scdesign.inference import gap, permutation
 from scdesign.inference.diagnostics import root_mean_square
@@ -144,7 +144,14 @@ def backtest(
     results = []
     cautions: dict[str, ScdesignWarning] = {}
     refusals = []
-    turns = tqdm(range(trials), "Backtest", delay=QUIET_SECONDS, leave=False, disable=bars_hidden())
+    turns = tqdm(
+        range(trials),
+        "Backtest",
+        delay=QUIET_SECONDS,
+        leave=False,
+        file=bar_stream(),
+        disable=bars_hidden(),
+    )
     for turn in turns:
         part = _random_part(panel, size, window, np.random.default_rng([seed, turn]))
         try:

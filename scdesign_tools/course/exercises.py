@@ -10,8 +10,8 @@ from nbformat import NotebookNode
 from .. import RunError
 from ..notebook import read, tagged
 
-HEADING = re.compile(r"### Exercise (?P<number>\d+)\b(.*\((?P<points>\d+) points?\))?")
-WRITTEN_PART = re.compile(r"\*\*[^*\n]+ \((\d+) points?\)\.\*\*")
+HEADING = re.compile(r"### Exercise (?P<number>\d{1,4})\b(.*\((?P<points>\d{1,4}) points?\))?")
+WRITTEN_PART = re.compile(r"\*\*[^*\n]{1,80} \((\d{1,4}) points?\)\.\*\*")
 FOLD = re.compile(r"</?details>|<summary>.*</summary>")
 
 
@@ -24,7 +24,8 @@ class Exercise:
     written_points: int = 0
     functions: list[str] = field(default_factory=list)  # that the student writes
     given: list[str] = field(default_factory=list)  # the student's functions that the checks call
-    checks: list[str] = field(default_factory=list)  # the imports, and the quick and hidden checks
+    checks: list[str] = field(default_factory=list)  # the imports, and the quick check
+    hidden_checks: list[str] = field(default_factory=list)
     model_answer: list[str] = field(default_factory=list)
     rubric: list[str] = field(default_factory=list)
 
@@ -46,9 +47,10 @@ def exercises_of(lesson: Path) -> list[Exercise]:
         where = f"Exercise {exercise.number} of {lesson}"
         if numbers.count(exercise.number) > 1:
             raise RunError(f"{where} stands twice. Give each exercise its own number.")
-        if exercise.points and not exercise.checks:
+        checks = "".join(exercise.checks + exercise.hidden_checks)
+        if exercise.points and not checks:
             raise RunError(f"{where} has points but no check. Add a cell tagged `check`.")
-        exercise.given.extend(name for name in functions if f"{name}(" in "".join(exercise.checks))
+        exercise.given.extend(name for name in functions if f"{name}(" in checks)
         exercise.checks.insert(0, "\n".join(imports))
     return exercises
 
@@ -56,8 +58,10 @@ def exercises_of(lesson: Path) -> list[Exercise]:
 def _add_part(exercise: Exercise, cell: NotebookNode) -> None:
     if tagged(cell, "solution"):
         exercise.functions.extend(node.name for node in _statements(cell, ast.FunctionDef))
-    elif tagged(cell, "check") or tagged(cell, "hidden-check"):
+    elif tagged(cell, "check"):
         exercise.checks.append(cell.source)
+    elif tagged(cell, "hidden-check"):
+        exercise.hidden_checks.append(cell.source)
     elif tagged(cell, "answer"):
         exercise.model_answer.append(_prose(cell))
     elif tagged(cell, "rubric"):

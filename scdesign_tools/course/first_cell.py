@@ -1,5 +1,5 @@
 # Run this cell first. It installs the course's library, if that is missing or out of date.
-def install_library(wheel_name: str) -> None:
+def install_library(wheel_name: str, packages: list[str]) -> None:
     import importlib.util
     import re
     import site
@@ -15,7 +15,8 @@ def install_library(wheel_name: str) -> None:
     library = importlib.util.find_spec("scdesign")
     source = Path(library.origin).read_text("utf-8") if library and library.origin else ""
     is_current = version(source, '__version__ = "') >= version(wheel_name, "scdesign-")
-    if is_current and importlib.util.find_spec("ipywidgets"):
+    missing = [name for name in packages if not importlib.util.find_spec(name)]
+    if is_current and not missing:
         return
 
     wheel = Path(wheel_name).resolve()
@@ -25,7 +26,7 @@ def install_library(wheel_name: str) -> None:
             "Copy or upload it there, and run this cell again."
         )
     print("Installing. This takes a minute or two, once.")
-    wanted = ["ipywidgets"] if is_current else [str(wheel), "ipywidgets"]
+    wanted = missing if is_current else [str(wheel), *missing]
     command = [sys.executable, "-m", "pip", "install", "--prefer-binary", *wanted]
     pip = subprocess.run(command, capture_output=True, text=True, errors="replace")
     if pip.returncode:
@@ -42,4 +43,4 @@ def install_library(wheel_name: str) -> None:
         print("If the next cells fail to import something, restart the kernel.")
 
 
-install_library("WHEEL")
+install_library("WHEEL", ["PACKAGES"])

@@ -1,233 +1,243 @@
-"""Grading the returned notebooks into spreadsheets."""
+"""The command `grade`: from returned notebooks to the sheets, the gradebook and the feedback."""
 
-import hashlib
-import json
-import re
+import itertools
 import threading
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from pathlib import Path, PurePosixPath
 
 import joblib
-import pandas as pd
-from nbformat import NotebookNode
-from nbformat.v4 import new_code_cell, new_markdown_cell, new_raw_cell
+from filelock import FileLock, Timeout
 
 from scdesign.basics.environment import workers
+from scdesign.basics.files import write_together
 
 from .. import RunError, kernel
-from ..regenerate import MOST_KERNELS
+from ..regenerate import MOST_KERNELS, WAKE_SECONDS
 from ..runs import select
-from .exercises import Exercise, exercises_of, opened_by
-from .handout import TEXT_STUB, assignment, is_handed_out
-from .marking import Marks, mark
-from .sheets import write_results
-from .submissions import handed_in, students, writable
+from . import gradebook, pages
+from .markbook import ANSWERS, MARKS, Markbook, digest
+from .marking import Marks, Store, mark
+from .returned import Answer, Returned, answers_in, read_returned
+from .sheets import Row, as_cell
+from .students import Owner, owners
+from .submissions import writable
 
-NEW_CELL = {"code": new_code_cell, "markdown": new_markdown_cell, "raw": new_raw_cell}
-CELL_OF_EXERCISE = re.compile(r"exercise-(\d+)-")
-SHORT = 20  # characters: a shorter line, such as $$, may be the student's even if the lesson has it
 CAUTION = "Grading runs the students' code on this computer, with your rights."
-ANSWER_COLUMNS = ["lesson", "exercise", "student", "answer", "mark", "out of", "comment"]
-ANSWER_COLUMNS += ["rubric", "model answer", "code", "file", "id"]
+STRAYS = "Some words were typed outside the exercises. The page of answers shows them."
+DEEPEST = 6  # folders below `marked`, which keeps a path within Windows' limit as a rule
 
 
-@dataclass(frozen=True)
-class Lesson:
-    """A lesson's name, its cells as they were handed out, and its exercises."""
-
-    name: str = ""
-    cells: list[NotebookNode] = field(default_factory=list)
-    exercises: list[Exercise] = field(default_factory=list)
-
-    @property
-    def coded(self) -> list[Exercise]:
-        """The exercises with points for code."""
-        return [exercise for exercise in self.exercises if exercise.points]
-
-
-@dataclass(frozen=True)
-class Returned:
-    """One file. If it cannot be marked, `problem` says why."""
-
-    file: PurePosixPath  # below the folder that is graded
-    student: str
-    lesson: Lesson = Lesson()
-    cells: list[NotebookNode] = field(default_factory=list)
-    parts: list[int | None] = field(default_factory=list)  # each cell's exercise, by its metadata
-    problem: str = ""
-
-
-def grade(folder: Path, results: Path, seconds: int) -> pd.DataFrame:
-    """Mark each notebook in `folder`, write the spreadsheets to `results`, and return the marks."""
+def grade(folder: Path, results: Path, seconds: int) -> list[Row]:
+    """Mark each notebook in `folder`, write all to `results`, and return marks.csv's rows."""
     works = read_returned(folder, results.parent)
-    print(CAUTION, flush=True)
-    kernel.warm_up()
-    marks = _mark_all(works, seconds)
-
-    ids = [_digest(folder, work.file, work.lesson.name) for work in works]
-    table = _marks_table(works, marks).assign(id=ids)
-    answers = [row for work, id_ in zip(works, ids, strict=True) for row in _answer_rows(work, id_)]
-    answers_table = pd.DataFrame(answers, columns=ANSWER_COLUMNS).sort_values(ANSWER_COLUMNS[:3])
-    notebooks = {
-        results / "marked" / writable(work.file): given.marked
-        for work, given in zip(works, marks, strict=True)
-    }
-    write_results(results, {"marks.csv": table, "written_answers.csv": answers_table}, notebooks)
-    if ungraded := [given for given in marks if not given.graded]:
-        raise RunError(
-            f"{len(ungraded)} of the {len(marks)} notebooks were left without marks in "
-            f"{results / 'marks.csv'}. For the first, {ungraded[0].note}"
-        )
-    return table
-
-
-def _digest(*parts: object) -> str:
-    """A row's id. The letter in front keeps a spreadsheet from taking it for a number."""
-    return "r" + hashlib.sha256(ascii(list(map(str, parts))).encode()).hexdigest()[:10]
-
-
-# --- Reading the notebooks ---
-
-
-def read_returned(folder: Path, results: Path) -> list[Returned]:
-    """Each file that was handed in, with its student and the lesson that it answers."""
-    lessons = [
-        Lesson(run.name, assignment(run.source_path).cells, exercises_of(run.source_path))
-        for run in select(["course"])
-    ]
-    files = handed_in(folder, results)
-    places = [place for place in files if not is_handed_out(place.name)]
-    if not places:
-        raise RunError(f"{folder} holds no .ipynb file. Put the returned notebooks into it.")
-    names = students(places, [lesson.name for lesson in lessons])
-    return [
-        _read(place, name, files[place], lessons) for place, name in zip(places, names, strict=True)
-    ]
-
-
-def _read(file: PurePosixPath, student: str, content: bytes, lessons: list[Lesson]) -> Returned:
-    """A notebook's text alone: no saved output, tag or metadata has a say in its marks."""
-    if file.suffix.lower() != ".ipynb":
-        return Returned(file, student, problem="It is no notebook, or a .zip that will not open.")
+    results.mkdir(parents=True, exist_ok=True)
+    book = Markbook(results)  # so that a damaged sheet is refused at once
     try:
-        saved = [cell for cell in json.loads(content)["cells"] if cell["cell_type"] in NEW_CELL]
-        cells = [NEW_CELL[cell["cell_type"]](_text(cell)) for cell in saved]
-        roles = [cell.get("metadata", {}).get("nbgrader", {}).get("grade_id", "") for cell in saved]
-        parts = [int(found[1]) if (found := CELL_OF_EXERCISE.match(r)) else None for r in roles]
-    except (ValueError, KeyError, TypeError, AttributeError):
-        return Returned(file, student, problem="It is not a readable notebook. Ask for it again.")
-    openings = _openings(cells)
-    titled = [lesson for lesson in lessons if _openings(lesson.cells)[0] in openings]
-    named = [lesson for lesson in lessons if lesson.name in file.name]
-    for candidates in (titled, named):
-        if len(candidates) == 1:
-            return Returned(file, student, candidates[0], cells, parts)
-    advice = f"Put the lesson's name, such as {lessons[0].name}, in the file's name."
-    return Returned(file, student, problem=f"Its title does not tell which lesson it is. {advice}")
-
-
-def _text(cell: dict) -> str:
-    """A saved cell's source. Half of an emoji is valid in JSON, but could not be written again."""
-    return "".join(cell["source"]).encode(errors="replace").decode()
-
-
-def _openings(cells: list[NotebookNode]) -> list[str]:
-    """Each line of prose up to its colon, so that "# Lesson 7" is known under any subtitle."""
-    prose = [cell.source for cell in cells if cell.cell_type == "markdown"]
-    return [line.partition(":")[0].strip() for text in prose for line in text.splitlines()]
-
-
-def _answer_rows(work: Returned, submission: str) -> list[dict]:
-    """A row for each exercise, with all that the student wrote under it."""
-    given_cells = {cell.source for cell in work.lesson.cells}
-    given_lines = {line.strip() for source in given_cells for line in source.splitlines()}
-    rows = []
-    for exercise in work.lesson.exercises:
-        words = []
-        code = []
-        for cell in _cells_under(exercise, work):
-            if any(f"def {name}(" in cell.source for name in exercise.functions):
-                code.append(cell.source)
-            elif cell.source not in given_cells:
-                lines = cell.source.replace(TEXT_STUB, "").splitlines()
-                own = [
-                    line for line in lines if line.strip() not in given_lines or len(line) < SHORT
-                ]
-                words.append("\n".join(own).strip())
-        answer = "\n\n".join(filter(None, words))
-        rows.append(
-            {
-                "lesson": work.lesson.name,
-                "exercise": exercise.number,
-                "student": work.student,
-                "answer": answer,
-                "out of": exercise.written_points,
-                "rubric": "\n".join(exercise.rubric),
-                "model answer": "\n".join(exercise.model_answer),
-                "code": "\n\n".join(code),
-                "file": str(work.file),
-                "id": f"{submission}-{_digest(exercise.number, answer)}",
-            }
+        with FileLock(results.with_name(f".{results.name}.lock"), blocking=False):
+            marks = _mark_all(works, seconds, Store(results / ".marked"))
+            if book.is_outdated():  # the teacher has saved a sheet meanwhile
+                book = Markbook(results)
+            _write_results(book, folder, works, marks)
+    except Timeout:
+        raise RunError(f"Another grading is writing to {results}. Let it finish first.") from None
+    if ungraded := [
+        (work, given) for work, given in zip(works, marks, strict=True) if not given.graded
+    ]:
+        work, given = ungraded[0]
+        raise RunError(
+            f"{len(ungraded)} of the {len(marks)} files were left without marks in "
+            f"{results / MARKS}. The others are graded. The first is {work.file.place}: "
+            f"{given.note}"
         )
-    return rows
+    return book.marks
 
 
-def _cells_under(exercise: Exercise, work: Returned) -> list[NotebookNode]:
-    """The cells from an exercise's heading up to the next. The last one's run to the end."""
-    cells = []
-    current = None
-    for cell, part in zip(work.cells, work.parts, strict=True):
-        heading = opened_by(cell)
-        current = heading.number if heading else part or current
-        if current == exercise.number:
-            cells.append(cell)
-    return cells
+# --- Running the notebooks ---
 
 
-# --- Marking them ---
-
-
-def _mark_all(works: list[Returned], seconds: int) -> list[Marks]:
+def _mark_all(works: list[Returned], seconds: int, store: Store) -> list[Marks]:
+    """Each file's marks. Only notebooks that are new or have changed are run."""
+    marks: dict[int, Marks] = {}
+    for place, work in enumerate(works):
+        if not work.lesson.coded:
+            note = work.problem or "This lesson has no exercise with points for code."
+            marks[place] = Marks(note=note, graded=not work.file.damage)
+        elif stored := store.get(work, seconds):
+            marks[place] = stored
+    waiting = [place for place in range(len(works)) if place not in marks]
+    print(f"{len(waiting)} of the {len(works)} files need to be run.", flush=True)
+    if waiting:
+        print(CAUTION, flush=True)
+        kernel.warm_up()
     called_off = threading.Event()
 
     def mark_one(work: Returned) -> Marks:
-        if not work.lesson.coded:
-            return Marks(note=work.problem or "This lesson has no exercise with points for code.")
-        return mark(work.cells, work.lesson.coded, seconds, called_off)
-
-    cores = workers() or min(joblib.cpu_count(), MOST_KERNELS)
-    marks: list[Marks] = []
-    with ThreadPoolExecutor(cores) as pool:
         try:
-            for work, given in zip(works, pool.map(mark_one, works), strict=True):
-                marks.append(given)
-                total = sum(given.points.values())
-                outcome = f"{total:g} points" if given.points else given.note
-                print(f"[{len(marks)}/{len(works)}] {work.file}: {outcome}", flush=True)
+            given = store.get(work, seconds) or mark(
+                work, seconds, called_off
+            )  # a copy may be done
+        except Exception as error:  # Whatever one notebook causes, the others get their marks.
+            return Marks(note=f"Jupyter could not run it: {error!r}", graded=False)
+        if given.graded and not called_off.is_set():
+            store.put(work, seconds, given)
+        return given
+
+    with ThreadPoolExecutor(workers() or min(joblib.cpu_count(), MOST_KERNELS)) as pool:
+        running = {pool.submit(mark_one, works[place]): place for place in waiting}
+        try:
+            while running:
+                for future in wait(running, WAKE_SECONDS, FIRST_COMPLETED).done:
+                    place = running.pop(future)
+                    marks[place] = given = future.result()
+                    outcome = (
+                        f"{sum(given.points.values()):g} points" if given.points else given.note
+                    )
+                    count = f"[{len(waiting) - len(running)}/{len(waiting)}]"
+                    print(f"{count} {works[place].file.place}: {outcome}", flush=True)
         finally:
             called_off.set()
             pool.shutdown(cancel_futures=True)
-    return marks
+    return [marks[place] for place in range(len(works))]
 
 
-def _marks_table(works: list[Returned], marks: list[Marks]) -> pd.DataFrame:
-    numbers = sorted({exercise.number for work in works for exercise in work.lesson.coded})
-    rows = []
-    for work, given in zip(works, marks, strict=True):
-        exercises = work.lesson.coded
-        earned = {exercise.number: given.points.get(exercise.number, 0) for exercise in exercises}
-        if not given.graded:
-            earned = {}  # a blank, which no one will take for a zero
-        rows.append(
-            {
-                "student": work.student,
-                "lesson": work.lesson.name,
-                "points": sum(earned.values()) if given.graded else None,
-                "out of": sum(exercise.points for exercise in exercises),
-                **{f"exercise {number}": earned.get(number) for number in numbers},
-                "note": given.note,
-                "file": str(work.file),
-            }
+# --- Writing the results ---
+
+
+def _write_results(book: Markbook, folder: Path, works: list[Returned], marks: list[Marks]) -> None:
+    results = book.folder
+    lessons = [run.name for run in select(["course"])]
+    places = [work.file.place for work in works]
+    for_teacher = {}
+    for_student = {}  # without printed results, in which a function could repeat a hidden check
+    for work, owner, given in zip(works, owners(places, lessons), marks, strict=True):
+        answers = answers_in(work)
+        outputs = given.outputs()
+        rows = _enter(book, folder, work, owner, answers, given)
+        for row, answer in zip(rows, answers, strict=True):
+            for_teacher[row["id"]] = pages.answer_as_html(answer, work, outputs)
+            for_student[row["id"]] = pages.answer_as_html(answer, work, None)
+    students = gradebook.settle(book, lessons)
+
+    kept = {results / name: text for name, text in gradebook.gradebook_files(students).items()}
+    book.sort_answers()
+    web = pages.answer_pages(book.answers, for_teacher)
+    web |= pages.feedback_pages(students, for_student, book.details)
+    outdated = [results / name for name in book.pages if name not in web]
+    book.pages = list(web)
+    kept |= book.files()
+    for path, given in zip(_marked_paths(places, results / "marked"), marks, strict=True):
+        if given.marked:
+            kept[path] = given.marked
+        elif path.is_file():  # it would contradict the new marks
+            outdated.append(path)
+    _publish(results, kept, {results / name: text for name, text in web.items()}, outdated)
+    _report(results, book, students, list(kept))
+
+
+def _enter(
+    book: Markbook, folder: Path, work: Returned, owner: Owner, answers: list[Answer], given: Marks
+) -> list[Row]:
+    """Add one file to the book, and return the rows of its answers."""
+    shared = {"student": owner.name, "lesson": work.lesson.name, "file": str(work.file.place)}
+    rows = [_cells(shared | _answer_cells(answer)) for answer in answers]
+    usual = digest(folder, work.file.place, work.lesson.name)
+    key = book.id_for(usual, as_cell(shared["file"]), work.lesson.name, rows)
+    for row, answer in zip(rows, answers, strict=True):
+        row["id"] = f"{key}-{digest(answer.exercise.number, answer.text)}"
+
+    possible = {exercise.number: exercise.points for exercise in work.lesson.coded}
+    # What could not be graded is left blank, which no one will take for a zero.
+    earned = {number: given.points.get(number, 0) if given.graded else None for number in possible}
+    notes = [given.note, *(f"Exercise {n}: {reason}" for n, reason in given.failures.items())]
+    notes += [STRAYS] if any(answer.strays for answer in answers) else []
+    cells = {
+        "points": sum(given.points.values()) if given.graded else None,
+        "out of": sum(possible.values()),
+        **{f"exercise {number}": points for number, points in earned.items()},
+        "note": " ".join(filter(None, notes)),
+        "id": key,
+    }
+    details = {
+        "id": usual,
+        "owner": owner,
+        "number": owner.number,
+        "times": list(work.file.times),
+        "possible": {str(number): points for number, points in possible.items()},
+        "failures": {str(number): reason for number, reason in given.failures.items()},
+        "stopped": given.note.partition(" Allow ")[0] if given.graded else "",
+    }
+    book.add(_cells(shared | cells), rows, details)
+    return rows
+
+
+def _answer_cells(answer: Answer) -> dict[str, object]:
+    exercise = answer.exercise
+    return {
+        "exercise": exercise.number,
+        "counts": "",
+        "answer": answer.text,
+        "out of": exercise.written_points,
+        "rubric": "\n".join(exercise.rubric),
+        "model answer": "\n".join(exercise.model_answer),
+        "code": "\n\n".join(answer.code.values()),
+    }
+
+
+def _cells(values: dict) -> Row:
+    return {column: as_cell(value) for column, value in values.items()}
+
+
+def _marked_paths(places: list[PurePosixPath], folder: Path) -> list[Path]:
+    """Where each notebook's marked copy goes: to its own place, if every system can write that."""
+    paths = []
+    taken = {str(parent).casefold() for place in places for parent in place.parents}
+    for place in places:
+        is_free = str(place).casefold() not in taken and len(place.parts) <= DEEPEST
+        taken.add(str(place).casefold())
+        parts = place.parts if is_free else [f"{digest(place)}.ipynb"]
+        paths.append(folder.joinpath(*map(writable, parts)))
+    return paths
+
+
+def _publish(
+    results: Path, kept: dict[Path, str], derived: dict[Path, str], outdated: list[Path]
+) -> None:
+    """Write all the files or none. A `kept` one that is replaced is copied to `earlier`."""
+    contents = {path: text.encode() for path, text in (kept | derived).items()}
+    earlier = {path: path.read_bytes() for path in [*contents, *outdated] if path.is_file()}
+    changed = {path: content for path, content in contents.items() if earlier.get(path) != content}
+    replaced = [
+        path for path in earlier if path in changed and path in kept and path.suffix != ".json"
+    ]
+    replaced += [path for path in outdated if path in earlier and path.suffix == ".ipynb"]
+    folders = (results / "earlier" / str(number) for number in itertools.count(1))
+    backup = next(place for place in folders if not place.exists())
+    write_together(
+        {backup / path.relative_to(results): earlier[path] for path in replaced} | changed
+    )
+    for path in outdated:
+        if results in path.resolve().parents:
+            path.unlink(missing_ok=True)
+
+
+def _report(
+    results: Path, book: Markbook, students: list[gradebook.Student], files: list[Path]
+) -> None:
+    print(
+        f"\nWrote {results / 'gradebook.csv'} for {len(students)} students, with their feedback "
+        "beside it."
+    )
+    for path in files:
+        if path.parent == results and path.name.startswith("for_"):
+            platform = path.stem.removeprefix("for_").title()
+            print(
+                f"{path.name} has the form that {platform} imports. It was not tried on {platform} "
+                "itself."
+            )
+    if unmarked := sum(student.unmarked for student in students):
+        print(
+            f"{unmarked} written answers have no mark yet, and are not in the totals. Read them in "
+            f"{results / 'answers'}, type your marks in {ANSWERS}, and grade again."
         )
-    return pd.DataFrame(rows)
+    for doubt in gradebook.doubts(book):
+        print(doubt)

@@ -1,5 +1,6 @@
 """The folder that a teacher hands out: the lessons as assignments, and the library as a wheel."""
 
+import json
 import re
 import shutil
 import tempfile
@@ -28,6 +29,7 @@ PAGES = {
     "theory.html": "notebooks/theory.ipynb",
     "other_designs.html": "notebooks/other_designs.ipynb",
     "glossary.html": "docs/glossary.md",
+    "reference-card.html": "docs/reference-card.md",
 }
 # The suffix keeps formulas such as f[x](y) from passing for links.
 RELATIVE_LINK = re.compile(r"(!?)\[([^\]]*)\]\(([\w./-]+\.[a-z]{2,5}(?:#[^)\s]*)?)\)")
@@ -38,6 +40,10 @@ NBGRADER_SCHEMA = 3
 
 # By name, since a user's own files, or the Walmart file, may lie in the same folder.
 DATA = ("texas_housing.csv", "california_prop99.csv", "flight_delays.csv")
+# These are half of the library's install. No lesson needs pyarrow, and only a lesson that imports
+# cvxpy installs that and its solver.
+SOLVERS = ["cvxpy", "pyscipopt"]
+LEFT_OUT = ("pyarrow", *SOLVERS)
 DATA_TERMS = ("README.md", "Apache-2.0.txt")
 
 
@@ -51,13 +57,20 @@ def write_handout(folder: Path) -> None:
     for page, source in PAGES.items():
         top, file = source.split("/")
         files[folder / page] = single_page(resource(top) / file, resource(top))
-    install = FIRST_CELL.read_text("utf-8").replace("WHEEL", name).strip()
     for lesson in select(["course"]):
         document = assignment(lesson.source_path)
+        needs_solvers = any("import cvxpy" in cell.source for cell in document.cells)
+        install = first_cell(name, ["ipywidgets", *(SOLVERS if needs_solvers else [])])
         document.cells.insert(0, new_code_cell(install, metadata={"tags": ["hide-input"]}))
         files[folder / lesson.path.name] = notebook.saved_form(document)
     _keep_work([path for path in files if path.suffix == ".ipynb"], folder)
     write_together(files)
+
+
+def first_cell(wheel: str, packages: list[str]) -> str:
+    """The code that installs the wheel, and the further packages that a lesson needs."""
+    source = FIRST_CELL.read_text("utf-8").strip()
+    return source.replace("WHEEL", wheel).replace('["PACKAGES"]', json.dumps(packages))
 
 
 def is_handed_out(name: str) -> bool:
@@ -144,6 +157,9 @@ def _keep_work(copies: list[Path], folder: Path) -> None:
 def library_wheel() -> tuple[str, bytes]:
     """The wheel's file name, and its content."""
     project, licence = _declared()
+    project["dependencies"] = [
+        line for line in project["dependencies"] if not line.startswith(LEFT_OUT)
+    ]
     project |= {"name": "scdesign", "version": __version__}
     config = {
         "project": {"license": "MIT", "license-files": ["LICENSE"], **project},

@@ -1,6 +1,5 @@
-"""The files that students hand in, loose or in archives, and whose each one is."""
+"""The files that students hand in, loose or in archives."""
 
-import contextlib
 import io
 import re
 import unicodedata
@@ -8,123 +7,143 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
+from typing import NamedTuple
 
 from .. import RunError
+from . import code_pages
 
 MOST_NESTING = 3  # a platform's archive, a student's within it, and one to spare
-LARGEST_FILE = 200_000_000  # bytes, unpacked
+LARGEST_NOTEBOOK = 200_000_000  # bytes, unpacked
+LARGEST_ARCHIVE = 500_000_000  # of one student's, with all that is in it
+MOST_FILES = 500  # in one student's archive
 READ = (".ipynb", ".zip")  # of other files, only the name matters
+UTF8_NAMES = 0x800  # the flag of an archive's entry that says so
+LITTER = ("__MACOSX", "Thumbs.db", "desktop.ini", "Icon\r", "Icon_")
+CONTROLS = re.compile(r"[\x00-\x1f]")
 
 # Windows refuses these characters, a dot or a space at the end, and the names of its devices.
-FORBIDDEN = re.compile(r'[<>"|?*\x00-\x1f]|[. ]$')
+FORBIDDEN = re.compile(r'[<>"|?*]|[. ]$')
 DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\..*)?", re.IGNORECASE)
-LONGEST_NAME = 255  # bytes, on most disks
-
-MOODLE = re.compile(r"(.+?)_\d+_assignsubmission_")
-CANVAS = re.compile(r"([^_]+)_(?:late_)?\d+_\d+_", re.IGNORECASE)
-# Names of folders and files that tell nothing about a student.
-IMPERSONAL = re.compile(
-    r"(submissions?|students|returned|downloads?|week|lesson|assignment|homework|hw|ps|copy)?"
-    r"[\s_-]*(\(\d+\)|\d{0,2})",
-    re.IGNORECASE,
-)
+LONGEST_NAME = 100  # bytes: disks take 255, but Windows' limit is on the whole path
 
 
-def handed_in(source: Path, results: Path) -> dict[PurePosixPath, bytes]:
-    """Each file in a folder or an archive, by its place there. `results` holds earlier marks."""
+class HandedIn(NamedTuple):
+    """One file. `damage` says why its content could not be had."""
+
+    place: PurePosixPath  # below the folder that is graded, with archives as folders
+    content: bytes = b""
+    times: tuple[str, ...] = ()  # its time in each archive around it, from the outermost
+    damage: str = ""
+
+
+def handed_in(source: Path, results: Path) -> list[HandedIn]:
+    """Each file in a folder or an archive. `results` holds earlier marks, and is passed over."""
     if source.is_dir():
-        files = [file for file in sorted(source.rglob("*")) if results not in file.parents]
-        found = {file.relative_to(source).as_posix(): file for file in files if file.is_file()}
-    elif zipfile.is_zipfile(source):
-        found = {source.name: source}
+        paths = [path for path in sorted(source.rglob("*")) if results not in path.parents]
+        found = [_loose(path, source) for path in paths if path.is_file() or path.is_symlink()]
+    elif source.is_file() and source.suffix.lower() == ".zip":
+        found = [_loose(source, source.parent)]
+        if not _members(found[0]):
+            raise RunError(
+                f"{source} is damaged or empty, so nothing was graded. Download it again."
+            )
     else:
         raise RunError(f"{source} is not a folder or a .zip file. Name the returned notebooks.")
-    contents: dict[PurePosixPath, bytes] = {}
-    for name, file in found.items():
-        content = file.read_bytes() if name.lower().endswith(READ) else b""
-        contents.update(_unpacked(_place(name), content, MOST_NESTING))
-    return {place: content for place, content in contents.items() if not _is_litter(place)}
+    files = [inner for file in found for inner in _unpacked(file, MOST_NESTING)]
+    return _each_in_its_own_place([file for file in files if not _is_litter(file.place)])
 
 
-def _unpacked(
-    place: PurePosixPath, content: bytes, depth: int
-) -> Iterator[tuple[PurePosixPath, bytes]]:
-    """The files in an archive, as if it were a folder. Any other file stands for itself."""
-    members = {}
-    if depth and place.suffix.lower() == ".zip":
-        # If it is damaged or encrypted, the archive itself gets a row.
-        with contextlib.suppress(zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, OSError):
-            members = _members(content)
+def _loose(path: Path, folder: Path) -> HandedIn:
+    place = _place(path.relative_to(folder).as_posix())
+    if not path.name.lower().endswith(READ):
+        return HandedIn(place)
+    try:
+        is_huge = path.suffix.lower() == ".ipynb" and path.stat().st_size > LARGEST_NOTEBOOK
+        return HandedIn(place, path.read_bytes() if path.is_file() and not is_huge else b"")
+    except OSError as error:
+        return HandedIn(place, damage=f"It could not be read ({error.strerror}).")
+
+
+def _unpacked(file: HandedIn, depth: int) -> Iterator[HandedIn]:
+    """The files in an archive. Any other file stands for itself, as does one that will not open."""
+    members = _members(file) if depth and file.place.suffix.lower() == ".zip" else []
     if not members:
-        yield place, content
-    for name, member in members.items():
-        yield from _unpacked(place / _place(name), member, depth - 1)
+        yield file
+    for member in members:
+        yield from _unpacked(member, depth - 1)
 
 
-def _members(content: bytes) -> dict[str, bytes]:
-    members = {}
-    try:  # macOS writes UTF-8 names, and does not say so
-        archive = zipfile.ZipFile(io.BytesIO(content), metadata_encoding="utf-8")
-    except UnicodeDecodeError:
-        archive = zipfile.ZipFile(io.BytesIO(content))
-    for entry in archive.infolist():
-        if not entry.is_dir():
-            is_read = entry.filename.lower().endswith(READ) and entry.file_size <= LARGEST_FILE
-            members[entry.filename] = archive.read(entry) if is_read else b""
+def _members(file: HandedIn) -> list[HandedIn]:
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(file.content))
+    except Exception:  # A damaged archive can raise almost anything.
+        return []
+    entries = [entry for entry in archive.infolist() if not entry.is_dir()]
+    unpacked = sum(entry.file_size for entry in entries if entry.filename.lower().endswith(READ))
+    if file.times and (unpacked > LARGEST_ARCHIVE or len(entries) > MOST_FILES):
+        entries = [entry for entry in entries if entry.filename.lower().endswith(".ipynb")]
+        if len(entries) > MOST_FILES or sum(e.file_size for e in entries) > LARGEST_ARCHIVE:
+            return []
+    members = []
+    for entry, name in zip(entries, _names(entries), strict=True):
+        time = "{:04}-{:02}-{:02} {:02}:{:02}:{:02}".format(*entry.date_time)
+        member = HandedIn(file.place / _place(name), times=(*file.times, time))
+        try:
+            if name.lower().endswith(READ) and entry.file_size <= LARGEST_NOTEBOOK:
+                member = member._replace(content=archive.read(entry))
+        except Exception:  # as above
+            member = member._replace(damage="It is damaged or locked in its archive.")
+        members.append(member)
     return members
+
+
+def _names(entries: list[zipfile.ZipInfo]) -> list[str]:
+    """The entries' names. macOS writes UTF-8 without saying so, and Windows its own code page."""
+    raw = [None if e.flag_bits & UTF8_NAMES else e.filename.encode("cp437") for e in entries]
+    together = b"/".join(name for name in raw if name and not code_pages.decodes(name, "utf-8"))
+    code_page = code_pages.guess(together, code_pages.FOR_NAMES)
+
+    def decoded(name: bytes) -> str:
+        return name.decode("utf-8" if code_pages.decodes(name, "utf-8") else code_page, "replace")
+
+    return [decoded(name) if name else e.filename for name, e in zip(raw, entries, strict=True)]
 
 
 def _place(name: str) -> PurePosixPath:
     """A relative path that cannot lead out of its folder, spelled alike on every system."""
     text = unicodedata.normalize("NFC", name.encode(errors="replace").decode())
-    return PurePosixPath(*(part for part in re.split(r"[/\\:]", text) if part.strip(".")))
-
-
-def writable(place: PurePosixPath) -> Path:
-    """A file's place under names that every system can write. Different places stay different."""
-    return Path(*map(_writable_name, place.parts))
-
-
-def _writable_name(name: str) -> str:
-    is_legal = not FORBIDDEN.search(name) and not DEVICE.fullmatch(name)
-    if is_legal and len(name.encode()) <= LONGEST_NAME:
-        return name
-    stem = FORBIDDEN.sub("_", name.removesuffix(".ipynb")).replace(".", "_")
-    short = stem.encode()[: LONGEST_NAME // 2].decode(errors="ignore")
-    suffix = ".ipynb" if name.endswith(".ipynb") else ""
-    return f"{short}-{zlib.crc32(name.encode()):08x}{suffix}"
+    parts = re.split(r"[/\\:]", CONTROLS.sub("_", text))
+    return PurePosixPath(*(part for part in parts if part.strip(".")))
 
 
 def _is_litter(place: PurePosixPath) -> bool:
-    litter = ("__MACOSX", "Thumbs.db", "desktop.ini")
-    return any(part.startswith(".") or part in litter for part in place.parts)
+    return any(part.startswith((".", "~$")) or part in LITTER for part in place.parts)
 
 
-def students(places: list[PurePosixPath], lessons: list[str]) -> list[str]:
-    """Whose each file is: as Moodle or Canvas names it, or else by its folder or its own name."""
-    candidates = [_names(place, lessons) for place in places]
-    # A folder that holds everyone's files is a wrapper, and no student.
-    while all(len(names) > 1 for names in candidates) and _is_wrapper(candidates):
-        candidates = [names[1:] for names in candidates]
-    return [
-        names[0] if names else place.stem for names, place in zip(candidates, places, strict=True)
-    ]
+def _each_in_its_own_place(files: list[HandedIn]) -> list[HandedIn]:
+    """An archive can hold two files of one name. The second is numbered, as a browser would."""
+    placed: dict[PurePosixPath, HandedIn] = {}
+    for file in files:
+        place = file.place
+        copies = 1
+        while place in placed:
+            copies += 1
+            place = file.place.with_stem(f"{file.place.stem} ({copies})")
+        placed[place] = file._replace(place=place)
+    return list(placed.values())
 
 
-def _names(place: PurePosixPath, lessons: list[str]) -> list[str]:
-    """The parts of a path that may name a student, from the outermost."""
-    for platform in (MOODLE, CANVAS):
-        for part in place.parts:
-            if found := platform.match(part):
-                return [found[1]]
-    names = []
-    for part in (*place.parent.parts, place.stem):
-        name = re.sub("|".join([r"\.zip$", *map(re.escape, lessons)]), "", part).strip(" _-.")
-        if not IMPERSONAL.fullmatch(name):
-            names.append(name)
-    return names
-
-
-def _is_wrapper(candidates: list[list[str]]) -> bool:
-    shares_first = len({names[0] for names in candidates}) == 1
-    return shares_first and len({tuple(names) for names in candidates}) > 1
+def writable(name: str) -> str:
+    """A name for a file or a folder that every system can write. Different names stay different."""
+    is_legal = not FORBIDDEN.search(name) and not DEVICE.fullmatch(name)
+    if (
+        is_legal
+        and name == str(_place(name))
+        and "/" not in name
+        and len(name.encode()) <= LONGEST_NAME
+    ):
+        return name
+    stem = re.sub(r"[^\w -]", "_", name.removesuffix(".ipynb"))
+    short = stem.encode()[: LONGEST_NAME // 2].decode(errors="ignore")
+    suffix = ".ipynb" if name.endswith(".ipynb") else ""
+    return f"{short}-{zlib.crc32(name.encode()):08x}{suffix}"

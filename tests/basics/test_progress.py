@@ -64,9 +64,10 @@ def test_a_live_notebook_gets_a_bar(monkeypatch):
     try:
         client.execute_interactive(
             "import numpy, scdesign.paper.montecarlo as m; m.replicate(numpy.atleast_1d, [1])",
-            output_hook=lambda message: outputs.append(message["content"].get("text", "")),
+            output_hook=lambda message: outputs.append(message["content"]),
         )
     finally:
         client.stop_channels()
         manager.shutdown_kernel(now=True)
-    assert "0/1" in "".join(outputs)
+    assert "0/1" in "".join(output.get("text", "") for output in outputs)
+    assert "stderr" not in [output.get("name") for output in outputs]  # which Jupyter shows in red

@@ -73,12 +73,12 @@ def wrong_marks(scratch, parameters):
         notebook.write(solutions, returned / "solutions" / lesson.path.name)
         notebook.write(blank, returned / "blank" / lesson.path.name)
     marks = grade(returned, scratch / "grades" / "all", STUDENT_CELL_SECONDS)
-    wrong = [row for row in marks.to_dict("records") if not is_marked_correctly(row)]
-    return [f"{row['file']}: {row['points']:g} points. {row['note']}" for row in wrong]
+    wrong = [row for row in marks if not is_marked_correctly(row)]
+    return [f"{row['file']}: {row['points']} points. {row['note']}" for row in wrong]
 
 
 def is_marked_correctly(row):
     if row["student"] == "solutions":
-        return row["points"] == row["out of"] > 0
+        return row["points"] == row["out of"] != "0"
     # A handout that cannot run would get no points too, and that is no success.
-    return row["points"] == 0 and bool(UNATTEMPTED.fullmatch(row["note"]))
+    return row["points"] == "0" and bool(UNATTEMPTED.fullmatch(row["note"]))

@@ -5,19 +5,23 @@ import re
 import subprocess
 import sys
 from pathlib import Path
+from shutil import which
 
 import nbformat
 import pytest
 
 from scdesign_tools.course.exercises import exercises_of, opened_by
-from scdesign_tools.course.handout import RELATIVE_LINK, TEXT_STUB, write_handout
+from scdesign_tools.course.handout import RELATIVE_LINK, TEXT_STUB, assignment, write_handout
+from scdesign_tools.course.returned import SHORT, Lesson, fingerprint
 from scdesign_tools.notebook import read, tagged
 
 pytestmark = pytest.mark.slow
 
 PROJECT = Path(__file__).resolve().parents[2]
 COURSE = PROJECT / "notebooks" / "course"
-LESSONS = sorted(COURSE.glob("[0-9]*.ipynb"))
+NUMBERED = sorted(COURSE.glob("[0-9]*.ipynb"))
+ONE_CLASS = COURSE / "one_class.ipynb"
+LESSONS = [*NUMBERED, ONE_CLASS]
 GRADUATE_WORK = [COURSE / "problem_set.ipynb", COURSE / "final_project.ipynb"]
 CODE_PARTS = ["solution", "check", "hidden-check"]  # of an exercise, after its heading
 WRITTEN_PARTS = ["answer", "rubric"]
@@ -92,16 +96,18 @@ def undefined_names(cells):
     return run.stdout + run.stderr
 
 
-def test_the_folder_holds_seven_lessons_the_graduate_work_and_nothing_else():
-    assert [path.name[:2] for path in LESSONS] == [f"{number}_" for number in range(1, 8)]
+def test_the_folder_holds_the_lessons_the_graduate_work_and_nothing_else():
+    assert [path.name[:2] for path in NUMBERED] == [f"{number}_" for number in range(1, 8)]
     files = {path for path in COURSE.iterdir() if not path.name.startswith(".")}
     assert files == {*LESSONS, *GRADUATE_WORK}
 
 
 @every_lesson
 def test_a_lesson_runs_from_goals_to_key_ideas_exercises_and_references(lesson, cells):
-    assert cells[0].source.startswith(f"# Lesson {lesson.name[0]}: ")
-    assert "you will be able to:\n\n- " in cells[0].source
+    assert cells[0].source.startswith(
+        "# One class: " if lesson == ONE_CLASS else f"# Lesson {lesson.name[0]}: "
+    )
+    assert re.search("you will( be able to)?:\n\n- ", cells[0].source)
     assert [cell for cell in cells if tagged(cell, "parameters")] == [cells[1]]
     headings = re.findall(r"^## (.+)", prose(cells), re.MULTILINE)
     assert headings[-3:] == ["Key ideas", "Exercises", "References"]
@@ -147,7 +153,7 @@ def test_every_warning_is_one_that_the_text_goes_on_to_explain(cells):
 
 def test_every_exercise_has_points_and_all_its_parts(lesson, cells):
     parts = exercises(cells)
-    assert len(parts) >= 3
+    assert len(parts) == 2 if lesson == ONE_CLASS else len(parts) >= 3
     assert list(parts) == list(range(1, len(parts) + 1))
     for exercise in exercises_of(lesson):
         expected = CODE_PARTS + WRITTEN_PARTS if exercise.points else WRITTEN_PARTS
@@ -159,7 +165,9 @@ def test_every_exercise_has_points_and_all_its_parts(lesson, cells):
             called = [ast.unparse(node) for node in helpers if f"{node.name}(" in check.source]
             source = "\n".join([check.source, *called])
             assert f"{function.name}(" in source
-            assert any(isinstance(node, ast.Assert) for node in ast.walk(ast.parse(source)))
+            asserts = [node for node in ast.walk(ast.parse(source)) if type(node) is ast.Assert]
+            assert asserts or "expect(" in source
+            assert all(node.msg for node in asserts) or tagged(check, "hidden-check")
 
 
 def test_every_written_question_has_a_model_answer_and_a_rubric_that_adds_up(lesson):
@@ -174,7 +182,9 @@ def test_a_check_needs_none_of_the_lessons_variables(lesson):
     """Marking gives it the student's functions, and nothing else of the notebook's."""
     for exercise in exercises_of(lesson):
         stubs = [f"def {name}(): ..." for name in exercise.given]
-        assert not undefined_names(list(map(nbformat.v4.new_code_cell, stubs + exercise.checks)))
+        assert not undefined_names(
+            list(map(nbformat.v4.new_code_cell, stubs + exercise.checks + exercise.hidden_checks))
+        )
 
 
 def test_run_all_shows_no_answer(cells):
@@ -229,11 +239,11 @@ def test_a_lesson_uses_only_public_names(cells):
     assert not [name for name in names if re.match(r"_[a-z]|solvers$", name)]
 
 
-@every_lesson
+@pytest.mark.parametrize("lesson", NUMBERED, ids=lambda path: path.stem)
 def test_a_lesson_links_to_its_neighbours(lesson, cells):
-    position = LESSONS.index(lesson)
-    following = LESSONS[position + 1 : position + 2] or GRADUATE_WORK
-    neighbours = {path.name for path in [*LESSONS[max(position - 1, 0) : position], *following]}
+    position = NUMBERED.index(lesson)
+    following = NUMBERED[position + 1 : position + 2] or GRADUATE_WORK
+    neighbours = {path.name for path in [*NUMBERED[max(position - 1, 0) : position], *following]}
     links = {link[3] for link in RELATIVE_LINK.finditer(cells[-1].source)}
     assert {link for link in links if "/" not in link} == neighbours
 
@@ -251,3 +261,43 @@ def test_the_teachers_guide_lists_every_lesson_with_its_points(lesson):
     for_code = sum(exercise.points for exercise in exercises_of(lesson))
     for_words = sum(exercise.written_points for exercise in exercises_of(lesson))
     assert row.endswith(f"| {for_code} | {for_words} |")
+
+
+def test_nothing_that_is_required_depends_on_an_optional_section(cells):
+    required = []
+    is_optional = False
+    for cell in cells:
+        if cell.cell_type == "markdown" and (headings := re.findall(r"(?m)^## .+", cell.source)):
+            is_optional = headings[-1].startswith("## Optional")
+        if not is_optional and not tagged(cell, "remove-cell"):
+            required.append(cell)
+    assert not undefined_names(required)
+    assert not [cell.source for cell in cells if opened_by(cell) and "optional" in cell.source]
+
+
+def test_the_reference_card_has_every_function_and_argument_that_a_student_meets(cells):
+    card = (PROJECT / "docs/reference-card.md").read_text("utf-8")
+    used = set()
+    for node in nodes([cell for cell in cells if not is_secret(cell) or tagged(cell, "solution")]):
+        name = ast.unparse(node.func) if isinstance(node, ast.Call) else ""
+        if name.startswith(("sc.", "method.")) or name.endswith((".estimate", ".power")):
+            used |= {name.rpartition(".")[2], *(word.arg for word in node.keywords if word.arg)}
+    assert not [name for name in used if not re.search(rf"\b{name}\b", card)]
+
+
+def test_only_a_lesson_that_uses_cvxpy_installs_it(lesson, handout):
+    installer = read(handout / lesson.name).cells[0].source
+    assert ("cvxpy" in installer) == (lesson.stem == "2_synthetic_design")
+
+
+@pytest.mark.parametrize("release", ["c242d91", "8f497a1"])
+def test_the_grader_knows_the_text_that_a_release_handed_out(lesson, release, tmp_path):
+    command = ["git", "show", f"{release}:notebooks/course/{lesson.name}"]
+    shown = subprocess.run(command, cwd=PROJECT, capture_output=True) if which("git") else None
+    if not shown or shown.returncode:
+        pytest.skip("they compare with a release that lacks the lesson, or that git cannot show")
+    (tmp_path / lesson.name).write_bytes(shown.stdout)
+    now = Lesson(cells=assignment(lesson).cells)
+    then = [cell.source for cell in assignment(tmp_path / lesson.name).cells]
+    lines = [line for source in then for line in source.splitlines() if len(line) >= SHORT]
+    assert not {fingerprint(text) for text in then + lines if not now.gave(text)}

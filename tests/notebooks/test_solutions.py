@@ -66,6 +66,30 @@ RECENT = "sc.Panel(history.outcomes.iloc[:, -90:], weights=history.weights)"
 
 # For each function: bodies that are right, and bodies that are wrong.
 ATTEMPTS = {
+    "rms_gap": (
+        [
+            "signed = pd.concat([design.treated, -design.control])\n"
+            "return math.sqrt((signed @ outcomes.loc[signed.index])[periods].pow(2).mean())"
+        ],
+        [
+            "signed = pd.concat([design.treated, -design.control])\n"
+            "return (signed @ outcomes.loc[signed.index])[periods].abs().mean()",
+            "gaps = outcomes.loc[design.treated.index].mean() - "
+            "outcomes.loc[design.control.index].mean()\n"
+            "return math.sqrt(gaps[periods].pow(2).mean())",
+        ],
+    ),
+    "with_drift": (
+        ["return np.array([gap + place * slope for place, gap in enumerate(gaps)])"],
+        ["return gaps + slope * np.arange(1, len(gaps) + 1)", "return gaps + [0, 2, 4]"],
+    ),
+    "pair_weight": (
+        ["d = first - second\nreturn min(1, max(0, np.dot(target - second, d) / np.dot(d, d)))"],
+        [
+            "d = first - second\nreturn np.dot(target - second, d) / np.dot(d, d)",
+            "d = first - second\nreturn min(1, np.dot(target - second, d) / np.dot(d, d))",
+        ],
+    ),
     "rmse_of_draw": (
         [
             "return values.std() * (len(values) / m / (len(values) - m)) ** 0.5",
@@ -394,7 +418,7 @@ def definitions(lesson):
     return [node for cell in cells for node in ast.parse(cell.source).body if type(node) in kinds]
 
 
-def failure(function, body):
+def failure(function, body, hidden=True):
     """What the exercise's checks raise for a function with this body, if anything."""
     lesson, exercise = EXERCISES[function]
     names = {"math": math, "scipy": scipy}
@@ -404,7 +428,8 @@ def failure(function, body):
     exec("\n    ".join(lines), names)
     try:
         with warnings.catch_warnings(action="ignore"):
-            exec("\n".join(exercise.checks), {name: names[name] for name in exercise.given})
+            checks = exercise.checks + (exercise.hidden_checks if hidden else [])
+            exec("\n".join(checks), {name: names[name] for name in exercise.given})
     except (AssertionError, ValueError, IndexError) as error:
         return error
     return None
@@ -421,3 +446,14 @@ def test_right_answers_pass_and_wrong_ones_fail(function):
         if error := failure(function, body):
             raise AssertionError(body) from error
     assert not [body for body in wrong if not failure(function, body)]
+
+
+@pytest.mark.parametrize("function", ATTEMPTS)
+def test_a_quick_check_says_what_was_returned_and_what_was_expected(function):
+    forgotten = failure(function, "pass", hidden=False)
+    assert isinstance(forgotten, AssertionError)
+    assert "returned None" in str(forgotten) and "`return`" in str(forgotten)
+    for body in ["return 'many'", *ATTEMPTS[function][1]]:
+        error = failure(function, body, hidden=False)
+        if isinstance(error, AssertionError) or body == "return 'many'":
+            assert "we expected" in str(error), body

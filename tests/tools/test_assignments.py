@@ -9,7 +9,7 @@ import subprocess
 import sys
 import venv
 import zipfile
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 
 import nbformat
 import pandas as pd
@@ -19,9 +19,8 @@ from nbformat.v4 import new_markdown_cell, new_output
 from scdesign_tools import notebook
 from scdesign_tools.commands import main
 from scdesign_tools.course import marking
-from scdesign_tools.course.grading import read_returned
-from scdesign_tools.course.handout import CODE_STUB, FIRST_CELL, TEXT_STUB
-from scdesign_tools.course.submissions import students
+from scdesign_tools.course.handout import CODE_STUB, TEXT_STUB, first_cell
+from scdesign_tools.course.returned import read_returned
 from scdesign_tools.runs import select
 from tests.notebooks.checks import wrong_marks
 from tests.tools.tiny import add_wheel, code, save
@@ -90,7 +89,7 @@ def grade(project, returned, *flags):
         path.write_bytes(document if isinstance(document, bytes) else json.dumps(document).encode())
     assert main(["grade", str(project / "week 1"), *flags]) == 0
     marks = pd.read_csv(project / "build/grades/week 1/marks.csv", index_col="student")
-    return marks.fillna({"note": ""})
+    return marks.astype({"note": object}).fillna({"note": ""})
 
 
 def test_the_handout_has_stubs_checks_and_room_but_no_answers(handout):
@@ -113,10 +112,14 @@ def test_the_students_wheel_has_the_library_and_its_panels_alone(handout, tmp_pa
     with zipfile.ZipFile(built) as wheel:
         names = wheel.namelist()
         wheel.extractall(tmp_path / "site")
+    (about,) = (tmp_path / "site").glob("*.dist-info/METADATA")
+    needs = re.findall(r"Requires-Dist: (\w+)", about.read_text("utf-8"))
+    assert "numba" in needs and not {"cvxpy", "pyarrow", "pyscipopt"} & set(needs)
     assert not [
         name for name in names if name.endswith(("ipynb", "Walmart.csv")) or "tools" in name
     ]
-    script = "import scdesign.paper, scdesign.datasets as d; d.california_prop99()"
+    script = "import sys; sys.modules.update(cvxpy=None, pyarrow=None, pyscipopt=None)"
+    script += "; import scdesign.paper, scdesign.datasets as d; d.california_prop99()"
     script += "; d.texas_housing(); d.flight_delays()"
     variables = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
     command = [sys.executable, "-P", "-c", f"{script}; print(d.__file__)"]
@@ -132,7 +135,7 @@ def test_the_first_cell_installs_only_a_library_that_is_missing_or_older(tmp_pat
     variables |= {"PIP_CONFIG_FILE": os.devnull, "PIP_NO_INDEX": "1", "PIP_FIND_LINKS": "."}
 
     def run(wheel=name):
-        script = FIRST_CELL.read_text("utf-8").replace("WHEEL", wheel)
+        script = first_cell(wheel, ["ipywidgets"])
         script += "\nimport ipywidgets, scdesign; print(scdesign.__version__)"
         command = [python, "-I", "-c", script]
         return subprocess.run(command, cwd=tmp_path, env=variables, capture_output=True, text=True)
@@ -185,10 +188,14 @@ def test_marks_follow_the_code_alone(project, handout, capsys):
         "late.zip": b"",
     }
     marks = grade(project, returned)
-    points = {"Zoë": 5, "'=bare (2)": 5, "forged": 0, "half": 3, "torn": 0, "other": 0}
+    points = {"Zoë": 5, "'=bare": 5, "forged": 0, "half": 3, "torn": 0, "other": 0}
     assert marks["points"].to_dict() == points | {"late": 0}
     assert marks.loc["half", ["exercise 1", "exercise 2", "out of"]].tolist() == [0, 3, 5]
-    assert marks.loc["forged", "note"] == "Exercise 1: AssertionError. Exercise 2: not attempted."
+    assert (
+        marks.loc["forged", "note"]
+        == "Exercise 1: it passes the quick check, but fails on other inputs. "
+        "Exercise 2: not attempted."
+    )
     assert "not a readable notebook" in marks.loc["torn", "note"]
     assert "which lesson" in marks.loc["other", "note"]
 
@@ -269,23 +276,6 @@ def test_a_platforms_archive_gives_a_row_for_every_file(project, handout, monkey
     assert len(list((project / "build/grades/week 1/marked").rglob("*.ipynb"))) == 2
 
 
-@pytest.mark.parametrize(
-    ("files", "names"),
-    [
-        (["ruizana_123_456_1_why.ipynb", "ruizana_LATE_123_789_mine-1.ipynb"], ["ruizana"] * 2),
-        (["submissions.zip/ekbo_late_7_8_all.zip/x/1_why.ipynb"], ["ekbo"]),
-        (["Ana Ruiz_771_assignsubmission_file_/1_why.ipynb"], ["Ana Ruiz"]),
-        (["Ana Ruiz_802_assignsubmission_file_1_why.ipynb"], ["Ana Ruiz"]),
-        (["submissions/ana/1_why.ipynb", "submissions/bo/1_why.ipynb"], ["ana", "bo"]),
-        (["ECON 501/ana_1_why.ipynb", "ECON 501/1_why-bo.ipynb"], ["ana", "bo"]),
-        (["ana/1_why.ipynb", "ana/2_how.ipynb"], ["ana", "ana"]),
-        (["ana.zip/1_why (1).ipynb", "bo/week 1/1_why.ipynb"], ["ana", "bo"]),
-    ],
-)
-def test_a_student_has_one_name_however_the_files_come(files, names):
-    assert students(list(map(PurePosixPath, files)), ["1_why", "2_how"]) == names
-
-
 def test_grading_again_keeps_what_the_teacher_typed(project, handout):
     work = attempt(handout, "return 2 * x")
     work.cells[position(work, TEXT_STUB)].source = "Because."
@@ -301,14 +291,14 @@ def test_grading_again_keeps_what_the_teacher_typed(project, handout):
     marks = grade(project, {"zoë.ipynb": better})
     assert marks.loc["zoë", ["points", "note"]].tolist() == [5, "excused"]
     answers = sheet(project, "written_answers.csv")
-    assert answers.loc[0, ["answer", "mark", "seen"]].tolist() == ["Because.", "3,5", "yes"]
+    assert answers.loc[0, ["answer", "mark", "seen"]].tolist() == ["Because.", 3.5, "yes"]
     assert len(answers) == 2
     assert (results / "earlier/1/marks.csv").read_bytes() == typed
 
     better.cells[position(better, "Because.")].source = "On second thoughts."
     grade(project, {"zoë.ipynb": better})
     given = sheet(project, "written_answers.csv").set_index("answer")["mark"]
-    assert given["Because."] == "3,5"
+    assert given["Because."] == 3.5
     assert pd.isna(given["On second thoughts."])
 
 

@@ -179,6 +179,8 @@ def _unpacked(file: _File, opener: Opener, path: str) -> _File:
 def _read_parquet(file: _File) -> pd.DataFrame:
     try:
         return pd.read_parquet(io.BytesIO(file.data))
+    except ImportError:
+        raise ValueError(f"{file.path} is a Parquet file. To read it, install pyarrow.") from None
     except (ValueError, OSError) as error:
         message = f"{file.path} is a damaged Parquet file ({error}). Save it again."
         raise ValueError(message) from error

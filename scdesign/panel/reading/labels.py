@@ -3,6 +3,7 @@
 import datetime
 import re
 import unicodedata
+from importlib.util import find_spec
 from typing import Any
 
 import pandas as pd
@@ -12,7 +13,10 @@ from scdesign.basics.advice import setting
 MOST_UNITS = 5_000  # the solvers keep several matrices of units by units, each 200 MB at this size
 MOST_CELLS = 50_000_000  # 400 MB as numbers
 MOST_NAMED = 20  # units, periods or columns in a warning
-TEXT = "string[pyarrow]"
+# pyarrow makes a large file quick to read. The students' install does without it.
+TEXT, NUMBERS = (
+    ("string[pyarrow]", "float64[pyarrow]") if find_spec("pyarrow") else ("string", "Float64")
+)
 
 TOTAL = re.compile(
     r"(.* )?(sub-?)?(totals?|totale|totaal|sum|summe|gesamt(ergebnis)?|合計|合计|总计):?"

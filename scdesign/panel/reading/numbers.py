@@ -13,7 +13,7 @@ from scdesign.basics.advice import setting
 from scdesign.basics.checks import warn
 from scdesign.warnings import ReadingWarning
 
-from .labels import TEXT, more
+from .labels import NUMBERS, TEXT, more
 
 _PLAIN = r"[0-9]+(?:\.[0-9]+)?"
 _DIGITS = r"[.,]?[0-9](?:.*[0-9])?"
@@ -145,7 +145,7 @@ def _without_footnotes(text: pd.Series, formatted: np.ndarray) -> tuple[pd.Serie
 
 def _magnitudes(digits: pd.Series, mark: str) -> np.ndarray:
     ungrouped = digits.str.replace(f"[^0-9eE{mark}+-]", "", regex=True)
-    return ungrouped.str.replace(",", ".").astype("float64[pyarrow]").to_numpy(dtype=float)
+    return ungrouped.str.replace(",", ".").astype(NUMBERS).to_numpy(dtype=float)
 
 
 def _matches(text: pd.Series, pattern: str) -> np.ndarray:
