@@ -1,6 +1,7 @@
 """The saved notebooks and the manual as one book, built by Sphinx in a scratch folder.
 
 `contents` prepares the pages, `conf` sets up Sphinx, and `extensions` adds the book's own steps.
+The lecture slides are published with it: `decks` prepares them, and `slides` has their settings.
 """
 
 import base64
@@ -20,6 +21,7 @@ from sphinx.util.docutils import docutils_namespace, patch_docutils
 from scdesign.basics.files import folder_lock, write_together
 
 from .. import RunError
+from . import decks
 from .contents import HERE, pages, stage
 
 INVENTORY = ".book-files"  # what the last build wrote, which is all that the next may delete
@@ -28,28 +30,51 @@ PLACE_IN_NOTEBOOK = re.compile(r"\.ipynb:(\d+)\d{4}:")
 
 
 def write_book(folder: Path, strict: bool = False) -> None:
-    """Write the book to `folder`. A warning is shown or, if `strict`, raised as an error."""
+    """Write the book and its slides to `folder`. A warning is shown or, if `strict`, raised."""
+    slides, slide_warnings = build_slides()  # first, so that a missing picture is reported at once
     sources = pages()
     with tempfile.TemporaryDirectory(prefix="scdesign-") as temporary:
         scratch = Path(temporary).resolve()
         stage(sources, scratch / "source")
-        warnings = _run_sphinx(scratch)
+        book_warnings = _run_sphinx(scratch, HERE, "html")
         book = {name: file.read_bytes() for name, file in _files(scratch / "html").items()}
+    warnings = "\n".join(filter(None, [book_warnings, slide_warnings]))
     if warnings and strict:
         raise RunError(f"The book was not written. Fix these, and build it again:\n{warnings}")
-    _publish(book | _downloads(sources), folder)
+    _publish(book | _downloads(sources) | slides, folder)
     if warnings:
         print(warnings, file=sys.stderr)
+    if slides:
+        print(f"Wrote the lecture slides to {folder / decks.BUILT}")
 
 
-def _run_sphinx(scratch: Path) -> str:
+def build_slides() -> tuple[dict[str, bytes], str]:
+    """The files of all the decks, under their names in the book, and the warnings."""
+    course = [decks.read_deck(file) for file in decks.deck_files().values()]
+    if not course:
+        return {}, ""
+    deck_pages = {f"{deck.name}.html" for deck in course}
+    with tempfile.TemporaryDirectory(prefix="scdesign-") as temporary:
+        scratch = Path(temporary).resolve()
+        decks.stage_decks(course, scratch / "source")
+        sphinx_warnings = _run_sphinx(scratch, decks.SETTINGS, "revealjs")
+        slides = {
+            f"{decks.BUILT}/{name}": file.read_bytes()
+            for name, file in _files(scratch / "html").items()
+            if name in deck_pages or decks.NEEDED.fullmatch(name)
+        }
+    stale = [warning for deck in course for warning in decks.stale_quotes(deck)]
+    return slides, "\n".join([*stale, sphinx_warnings]).strip()
+
+
+def _run_sphinx(scratch: Path, settings: Path, builder: str) -> str:
     """Build `html` from `source`, and return the warnings with the project's own file names."""
     source = scratch / "source"
     log = io.StringIO()
     try:
-        with patch_docutils(HERE), docutils_namespace():
-            folders = (source, HERE, scratch / "html", scratch / "doctrees")
-            Sphinx(*folders, buildername="html", status=None, warning=log).build()
+        with patch_docutils(settings), docutils_namespace():
+            folders = (source, settings, scratch / "html", scratch / "doctrees")
+            Sphinx(*folders, buildername=builder, status=None, warning=log).build()
     except SphinxError as error:
         raise RunError(f"Sphinx could not build the book, so none was written: {error}") from error
     warnings = strip_escape_sequences(log.getvalue())

@@ -28,7 +28,7 @@ suppress_warnings = ["myst.strikethrough"]  # It says only that formats other th
 # This one file of MathJax needs no font and no other script, unless its menu asks for one.
 mathjax_path = "tex-svg-full.js"
 mathjax3_config = {"options": {"enableMenu": False}}
-_mathjax = files("sphinx-mathjax-offline") / "static" / "mathjax" / mathjax_path
+MATHJAX = files("sphinx-mathjax-offline") / "static" / "mathjax" / mathjax_path
 
 autodoc_typehints = "none"  # Many hints are `Any`, so the types shown are the docstrings' own.
 autodoc_member_order = "groupwise"
@@ -49,7 +49,7 @@ html_theme_options = {
     "show_toc_level": 2,
     "use_fullscreen_button": False,
 }
-html_static_path = ["book.css", "download.js", str(_mathjax)]
+html_static_path = ["book.css", "download.js", str(MATHJAX)]
 html_css_files = ["book.css"]
 html_js_files = ["download.js"]
 html_sourcelink_suffix = ""

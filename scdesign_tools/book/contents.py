@@ -17,7 +17,7 @@ from ..runs import RUNS, checkout, resource
 
 HERE = Path(__file__).parent
 SOURCES = {
-    "notebooks": ("*.md", "*.ipynb", "runs/*.ipynb", "course/*.ipynb"),
+    "notebooks": ("*.md", "*.ipynb", "runs/*.ipynb", "course/*.ipynb", "course/slides/README.md"),
     "docs": ("*.md",),
     "data": ("*.md",),
 }
@@ -36,6 +36,7 @@ PARTS = {
         "docs/glossary.md",
         "docs/reference-card.md",
         "docs/teaching.md",
+        "notebooks/course/slides/README.md",
     ),
     "paper": (
         "notebooks/exhibits.ipynb",

@@ -28,6 +28,7 @@ from scdesign.basics.files import write_atomically
 from .. import notebook
 from ..notebook import alt_texts, figures
 from .contents import locate
+from .decks import BUILT, deck_files
 
 LOG = logging.getLogger(__name__)
 
@@ -83,6 +84,10 @@ def _resolved(app: Sphinx, link: nodes.Element) -> nodes.Element:
     address = link["reftarget"].partition("#")[0]
     name = project_name(app, address)
     words = link.children[0].children
+    deck, mark, query = name.partition("?")
+    if deck in deck_files():
+        slides = relative_uri(app.env.docname, f"{BUILT}/{PurePosixPath(deck).stem}.html")
+        return nodes.reference("", "", *words, refuri=slides + mark + query, internal=True)
     # Sphinx would take a fetched document for a page.
     if name.endswith((".md", ".ipynb")) or not fetch(app, name):
         file = locate(name)

@@ -11,7 +11,7 @@ from nbformat.v4 import new_markdown_cell
 
 import scdesign
 from scdesign.basics import files
-from scdesign_tools import RunError
+from scdesign_tools import RunError, runs
 from scdesign_tools.book import write_book
 from tests.tools.outputs import picture, showing
 from tests.tools.tiny import code, contents, save
@@ -29,8 +29,9 @@ ANSWER = "<details>\n<summary>Answer</summary>\n\nIt is **quokka**.\n\n</details
 
 
 def write_project(docs, notebooks, data):
-    drawing = showing('save_figure(ax, "figure_4")', picture(0), alt="Two paths.")
+    drawing = showing('save_figure(ax, "figure_2")', picture(0), alt="Two paths.")
     save(notebooks / "single_simulation.ipynb", "", drawing)
+    save(notebooks / "exhibits.ipynb", "")
     save(
         notebooks / "course/1_why.ipynb",
         "",
@@ -69,6 +70,7 @@ def built(package, tmp_path_factory):
     before = contents(package.parent)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(files, "PACKAGE", package)
+        patch.setattr(runs, "__file__", str(package / "runs.py"))  # The pages lie beside this file.
         write_book(folder, strict=True)
     assert contents(package.parent) == before
     assert list(folder.parent.iterdir()) == [folder]
@@ -93,7 +95,11 @@ def test_front_page_has_a_notebooks_picture_and_four_parts(built):
     assert "Figures 4, 5, OA.5-OA.8: On single_simulation" in front.text
     assert parts == {
         "the-course": [f"{LESSON}.html"],
-        "the-paper": ["docs/method.html", "notebooks/single_simulation.html"],
+        "the-paper": [
+            "notebooks/exhibits.html",
+            "docs/method.html",
+            "notebooks/single_simulation.html",
+        ],
         "your-own-experiment": [],
         "the-reference": ["api.html", "docs/code.html", "docs/unforeseen.html"],
     }

@@ -1,0 +1,1 @@
+"""How the lecture slides look and behave: the settings for Sphinx and reveal.js, and the styles."""
