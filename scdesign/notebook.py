@@ -1,10 +1,10 @@
 """What the project's notebooks share: one style, plain warnings, and the writing of exhibits."""
 
+import dataclasses
 import io
 import os
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,7 @@ from .display.flags import as_flags
 from .display.plots import CONTROL, FAINT, INK, TREATED
 from .display.quick_check import expect
 from .display.wording import Wording
+from .inference.forecast import is_amount
 from .plan import storage
 from .plan.storage import design_digest
 from .workflow.design import Design, record_of
@@ -38,6 +39,7 @@ __all__ = [
     "expect",
     "for_latex",
     "for_plot",
+    "is_amount",
     "locate",
     "output_folder",
     "plain",
@@ -170,10 +172,16 @@ def figures_folder() -> Path:
     return output_folder("SCDESIGN_FIGURES", "figures")
 
 
-def register(design: Design, parameters: dict[str, Any], path: str) -> None:
-    """Save a design with the parameters of its analysis, which the command `analyse` reads."""
+def register(
+    design: Design, parameters: dict[str, Any], path: str, *, replace: bool = True
+) -> None:
+    """Save a design with the parameters of its analysis, which the command `analyse` reads.
+
+    Without `replace`, a file that exists already raises FileExistsError.
+    """
     record = record_of(design)
-    storage.write(path, record._replace(plan=replace(record.plan, parameters=parameters)))
+    plan = dataclasses.replace(record.plan, parameters=parameters)
+    storage.write(path, record._replace(plan=plan), replace=replace)
 
 
 def save_figure(drawing: Figure | Axes, name: str) -> None:

@@ -27,6 +27,22 @@ class RevisedHistoryWarning(ScdesignWarning):
     """The history differs from the one that the design was made on."""
 
 
+class NewUnitWarning(ScdesignWarning):
+    """The data have units that the design was not made with."""
+
+
+class UnfinishedPeriodWarning(ScdesignWarning):
+    """The last period is unusually low in most units, so it may not be over."""
+
+
+class PartlyTreatedWarning(ScdesignWarning):
+    """The treatment began or ended inside a period."""
+
+
+class FalseLiftWarning(ScdesignWarning):
+    """Units that were chosen by hand show an effect in their history, where there was none."""
+
+
 class OverfittingWarning(ScdesignWarning):
     """There are more units than predictors, so a close fit may be luck."""
 

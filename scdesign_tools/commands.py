@@ -3,6 +3,7 @@
 import argparse
 import ast
 import io
+import numbers
 import os
 import signal
 import sys
@@ -11,7 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from scdesign.basics import environment
-from scdesign.basics.files import write_atomically
+from scdesign.basics.advice import LIST_FLAGS
+from scdesign.basics.files import folder_lock, write_atomically
 
 from . import EXTRAS, BadInput, RunError, experiment, require
 from .course import STUDENT_CELL_SECONDS
@@ -36,6 +38,10 @@ COMMANDS = {
     "html": "write the course, the paper's notebooks and the manual as one book",
 }
 
+INPUT_FILES = ("file", "design_file", "history_file")
+# Parameters whose values are the user's own names, for one column and for one or several labels.
+COLUMNS = ("unit", "outcome", "weight")
+LABELS = ("time", "covariates", "keep", "leave_out", "must_treat", *LIST_FLAGS)
 WORDS = {"true": True, "false": False, "none": None}
 
 
@@ -81,9 +87,9 @@ def _carry_out(command: str, flags: list[str]) -> int:
     if command == "strata":
         return _strata(options)
     if command == "design":
-        return _experiment(options, *experiment.design_parameters(options))
+        return _experiment(command, options, *experiment.design_parameters(options))
     if command == "analyse":
-        return _experiment(options, *experiment.analysis_parameters(options))
+        return _experiment(command, options, *experiment.analysis_parameters(options))
     results = Folders.choose(options.out, in_place=False).results
     if command == "html":
         _html(results / command)
@@ -211,6 +217,8 @@ def _run(options: argparse.Namespace) -> int:
     report = options.report
     if report and (len(runs) > 1 or report.suffix.lower() not in PAGE_SUFFIXES):
         raise RunError("--report takes a path ending in .html, and one run, chosen with --only.")
+    if report:
+        experiment.require_place_for_report(report, map(changes[runs[0].name].get, INPUT_FILES))
     _choose_workers(options.workers, options.scheduler)
     saved = regenerate(runs, changes, options.out, options.timeout)
     if report:
@@ -218,7 +226,9 @@ def _run(options: argparse.Namespace) -> int:
     return 0
 
 
-def _experiment(options: argparse.Namespace, preset: dict[str, Any], report: Path) -> int:
+def _experiment(
+    command: str, options: argparse.Namespace, preset: dict[str, Any], report: Path
+) -> int:
     """Run `your_experiment` with a command's own parameters, and then those of -p."""
     if report.suffix.lower() not in PAGE_SUFFIXES:
         raise RunError("--report takes a path ending in .html.")
@@ -228,13 +238,44 @@ def _experiment(options: argparse.Namespace, preset: dict[str, Any], report: Pat
     changes = changes_by_run([run], given, None)
     changes[run.name] |= {name: value for name, value in preset.items() if name not in given}
     _choose_workers(None, None)
-    try:
-        saved = regenerate([run], changes, options.out, CELL_SECONDS)
-    except BadInput as error:
-        raise RunError(error.advice) from None
-    print(f"\n{headline(saved[0])}\n")
-    _write_report(run, saved, report)
+    parameters = changes[run.name]
+    save = Path(parameters["save_file"]) if command == "design" else None
+    folders = Folders.choose(options.out, in_place=False)
+    folders.results.mkdir(parents=True, exist_ok=True)
+    # Runs that share a folder take turns, so that none reports another's notebook.
+    with folder_lock(folders.results / "notebooks"):
+        experiment.require_place_for_report(report, map(parameters.get, INPUT_FILES))
+        if save:
+            experiment.refuse_second_design(save, report)
+        is_new = save is not None and not save.exists()
+        try:
+            saved = regenerate([run], changes, options.out, CELL_SECONDS)
+            summary = headline(saved[0])
+            write_report(saved[0], run.source_path.parent, report, experiment.TITLES[command])
+        except BadInput as error:
+            raise RunError(error.advice) from None
+        except (RunError, OSError, KeyboardInterrupt) as error:
+            if save and is_new and save.exists():
+                raise RunError(
+                    f"The design is saved in {save}, but its report is not: {_cause(error)}. Run "
+                    "the same command again to make the report."
+                ) from None
+            raise
+    print(f"\n{summary}\n")
+    if save:
+        print(f"Design: {save}")
+    print(f"Report: {report}")
     return 0
+
+
+def _cause(error: BaseException) -> str:
+    """What first went wrong, in a few words."""
+    link: BaseException | None = error
+    while link is not None:
+        if isinstance(link, OSError) and link.filename:
+            return f"{link.filename} could not be written ({link.strerror})"
+        link = link.__context__
+    return "the run was cut short"
 
 
 def _shorthands(options: argparse.Namespace) -> dict[str, str]:
@@ -310,6 +351,17 @@ def _parse(name: str, text: str, default: Any) -> Any:
         return str(Path(text).expanduser().resolve())
     if isinstance(default, str):
         return text
+    value = _literal(name, text, default)
+    # The column 1.10 is not the number 1.1, and the market 1e3 is not 1000.
+    is_number = isinstance(value, numbers.Number) and not (
+        type(value) is int and str(value) == text
+    )
+    if (name in COLUMNS and not isinstance(value, str | None)) or (name in LABELS and is_number):
+        return text
+    return value
+
+
+def _literal(name: str, text: str, default: Any) -> Any:
     if text.lower() in WORDS:
         return WORDS[text.lower()]
     try:

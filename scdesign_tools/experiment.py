@@ -3,14 +3,18 @@
 import argparse
 import contextlib
 import math
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from scdesign.panel.reading.adding_up import PERIODS
 from scdesign.plan import storage
 
 from . import RunError
 
 Parameters = dict[str, Any]
+OPENING_BYTES = 100  # of a saved design: they name its format
+TITLES = {"design": "Plan of the experiment", "analyse": "Result of the experiment"}
 EXAMPLES = {
     "design": "sales.csv --unit city --time week --outcome sales --max-treated 3 --length 8",
     "analyse": "design.json sales.csv --spend 100000",
@@ -21,6 +25,7 @@ def add_design_flags(parser: argparse.ArgumentParser) -> None:
     """The arguments of `design`."""
     parser.add_argument("file", type=Path, help="the history: CSV, Excel, Stata or Parquet")
     _add_columns(parser, "Give all three, or only --unit or --time for a table that is a grid.")
+    parser.add_argument("--every", choices=PERIODS, help="add orders or days up into these periods")
     group = parser.add_argument_group(
         "the experiment", "The markets to treat are drawn at random from the best sets."
     )
@@ -44,12 +49,20 @@ def add_analysis_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("design", type=Path, help="the file that the design command saved")
     add("file", type=Path, help="the same data as then, with the experiment's periods added")
-    add(
+    money = parser.add_mutually_exclusive_group().add_argument
+    money(
         "--spend", type=_amount, metavar="AMOUNT", help="the treatment's whole cost, for its return"
     )
+    money(
+        "--saved",
+        type=_amount,
+        metavar="AMOUNT",
+        help="in its place, what pausing advertising saved",
+    )
+    add("--history", type=Path, metavar="FILE", help="the first export, for lost periods")
     _add_markets(parser, "--exclude", "markets to leave out, such as one that closed")
-    add("--start", metavar="PERIOD", help="the first treated period, if it began late")
-    add("--end", metavar="PERIOD", help="the last treated period, if it did not end as planned")
+    add("--start", metavar="DATE", help="the first treated day or period, if it began late")
+    add("--end", metavar="DATE", help="the last treated day or period, if not as planned")
     add("--report", type=Path, metavar="PATH", help="for the report (default: result.html)")
     _add_columns(parser, "Only if their names have changed, or the design was saved from Python.")
 
@@ -74,12 +87,16 @@ def _amount(text: str) -> float:
 
 def design_parameters(options: argparse.Namespace) -> tuple[Parameters, Path]:
     """The parameters that `design` sets, and where its report goes."""
-    save = options.save or Path(options.out or "", "design.json")
-    names = ("length", "max_treated", "expected_return")
+    given = dict(options.parameter or ())
+    save = Path(given.get("save_file") or options.save or Path(options.out or "", "design.json"))
+    save = save.expanduser()
+    if save.is_dir() or not save.name:
+        raise RunError(f"{save} is a folder. Give --save a file's name, such as design.json.")
+    names = ("length", "max_treated", "expected_return", "every")
     markets = ("treated", "never_treat", "never_control", "exclude")
     parameters = _given(options, *names, *markets)
     parameters |= {"save_file": _whole(save), "estimator": "forecast", "trials": 0}
-    is_settled = options.optimal or options.treated or "treated" in dict(options.parameter or ())
+    is_settled = options.optimal or options.treated or "treated" in given
     parameters["drawn"] = False if is_settled else "auto"
     report = options.report or save.with_suffix(".html")
     if _whole(report) == _whole(save):
@@ -100,9 +117,44 @@ def analysis_parameters(options: argparse.Namespace) -> tuple[Parameters, Path]:
         parameters["length"] = plan.draw.length
     parameters |= plan.parameters
     parameters["planned"] = "length" in parameters | dict(options.parameter or ())
-    parameters |= _given(options, "spend", "start", "end")
+    if options.spend or options.saved:  # either replaces an amount that the design recorded
+        parameters |= {"spend": options.spend, "saved": options.saved}
+    parameters |= _given(options, "start", "end")
+    if options.history:
+        parameters["history_file"] = _whole(options.history)
     parameters["leave_out"] = options.exclude
     return parameters, options.report or Path(options.out or "", "result.html")
+
+
+def refuse_second_design(save: Path, report: Path) -> None:
+    """Raise if a design is saved already, unless the command may just make its report again."""
+    if not save.exists() or (is_design(save) and not report.exists()):
+        return
+    again = f" To make its report again, delete {report.name} first." if is_design(save) else ""
+    raise RunError(
+        f"{save} already exists, and a saved design is never replaced. To plan a different "
+        f"experiment, give --save another name.{again}"
+    )
+
+
+def require_place_for_report(report: Path, inputs: Iterable[Any]) -> None:
+    """Raise if writing the report would destroy a saved design or one of the `inputs`."""
+    report = report.expanduser()
+    if report.is_dir():
+        raise RunError(f"{report} is a folder. Give --report a file's name.")
+    if not report.exists():
+        return
+    files = [Path(name) for name in inputs if name and Path(name).exists()]
+    if is_design(report) or any(map(report.samefile, files)):
+        what = "a saved design" if is_design(report) else "your data"
+        raise RunError(f"The report would replace {what}, in {report}. Give --report another name.")
+
+
+def is_design(path: Path) -> bool:
+    """Whether a file begins as a saved design does, even if it is damaged further on."""
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        return f'"{storage.FORMAT}"'.encode() in file.read(OPENING_BYTES)
+    return False
 
 
 def _given(options: argparse.Namespace, *names: str) -> Parameters:

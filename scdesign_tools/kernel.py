@@ -30,7 +30,11 @@ from .runs import checkout
 COLOURS = re.compile(r"\x1b\[[0-9;]*m")
 TICK_SECONDS = 0.25
 OUTPUT_SECONDS = 60  # for a finished cell's output to arrive, on a busy computer
-REFUSALS = ("ValueError", "Infeasible", "FileNotFoundError", "IsADirectoryError", "PermissionError")
+# The errors whose own words tell a user what to do.
+REFUSALS = {
+    *("ValueError", "Infeasible", "TooLarge", "UnknownName", "OSError", "PermissionError"),
+    *("FileNotFoundError", "FileExistsError", "IsADirectoryError", "NotADirectoryError"),
+}
 THREAD_COUNTS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS")
 # Failures are explained here, and a kernel that was called off is no failure.
 logging.getLogger("papermill").addHandler(logging.NullHandler())

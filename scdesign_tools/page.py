@@ -35,13 +35,13 @@ PAGE = """<!DOCTYPE html>
 """
 
 
-def write_report(saved: Path, folder: Path, target: Path) -> None:
+def write_report(saved: Path, folder: Path, target: Path, heading: str = "") -> None:
     """Write the notebook `saved`, whose links start from `folder`, as one page without its code."""
-    write_atomically(target, single_page(saved, folder))
+    write_atomically(target, single_page(saved, folder, heading))
 
 
-def single_page(saved: Path, folder: Path) -> str:
-    """The text of that page. `saved` may also be a Markdown file."""
+def single_page(saved: Path, folder: Path, heading: str = "") -> str:
+    """The text of that page. `saved` may also be a Markdown file. A `heading` replaces its own."""
     if saved.suffix == ".md":
         notebook = new_notebook(cells=[new_markdown_cell(saved.read_text("utf-8"))])
     else:
@@ -61,8 +61,10 @@ def single_page(saved: Path, folder: Path) -> str:
     exporter.log.setLevel("ERROR")
     body = BeautifulSoup(exporter.from_notebook_node(notebook)[0], "html.parser")
     _stand_alone(body, folder)
-    heading = html.escape(title(notebook))
-    return PAGE.format(title=heading, style=STYLE.read_text("utf-8"), body=body)
+    if heading and body.h1:
+        body.h1.string = heading
+    name = html.escape(heading or title(notebook))
+    return PAGE.format(title=name, style=STYLE.read_text("utf-8"), body=body)
 
 
 def headline(saved: Path) -> str:

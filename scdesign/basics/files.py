@@ -28,13 +28,29 @@ def cache_folder() -> Path:
     return platformdirs.user_cache_path("scdesign", appauthor=False)
 
 
-def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None:
+def write_atomically(
+    path: str | os.PathLike[str], content: str | bytes, *, replace: bool = True
+) -> None:
     """Replace `path` whole or not at all, and keep its permissions.
 
-    Text is written as UTF-8, with its line ends kept.
+    Text is written as UTF-8, with its line ends kept. Without `replace`, an existing file raises
+    FileExistsError, even if another process has made it only just now.
     """
     target = Path(path).expanduser().resolve()
     with _blaming(target), _draft(target, content) as draft:
+        if replace:
+            os.replace(draft, target)
+        else:
+            _create(draft, target)
+
+
+def _create(draft: Path, target: Path) -> None:
+    try:
+        os.link(draft, target)
+    except FileExistsError:
+        raise
+    except OSError:  # some disks have no links
+        target.touch(exist_ok=False)
         os.replace(draft, target)
 
 

@@ -23,8 +23,10 @@ class Wording:
         self.outcome = outcome
         self.step = "period"
         self._is_dated = isinstance(periods, pd.DatetimeIndex)
+        self._is_within_days = False
         if self._is_dated and len(periods) > 1:
             days = periods.diff().median().days
+            self._is_within_days = days == 0
             fitting = (word for word, (fewest, most) in STEPS.items() if fewest <= days <= most)
             self.step = next(fitting, self.step)
 
@@ -33,7 +35,8 @@ class Wording:
         if not self._is_dated:
             return f"period {period}"
         formats = {"year": "%Y", "quarter": f"{month} %Y", "month": f"{month} %Y"}
-        return period.strftime(formats.get(self.step, f"{period.day} {month} %Y"))
+        clock = ", %H:%M" if self._is_within_days else ""
+        return period.strftime(formats.get(self.step, f"{period.day} {month} %Y{clock}"))
 
     @staticmethod
     def counted(number: int, noun: str) -> str:

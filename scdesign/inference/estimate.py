@@ -57,6 +57,14 @@ EVERY_DONOR = (
     "The forecast uses every untreated unit that may be a control, and not only the design's "
     "controls. If something else changed one of them, leave it out with exclude=."
 )
+PROPORTIONAL = (
+    "The forecast took the outcome for an amount, such as sales: when the whole market moves, each "
+    "unit moves in proportion to its size."
+)
+ADDITIVE = (
+    "The outcome is often negative, so the forecast took it for additive, as profits are: when the "
+    "whole market moves, every unit moves by the same amount."
+)
 EXCLUDED = (
     "The test keeps its level only if the reason for excluding a unit has nothing to do with the "
     "treatment."
@@ -139,12 +147,14 @@ def estimate_by_forecast(
     average = unweighted.run(stages.experiment, options)
 
     notes = [] if result.warnings else _unbounded_notes([result, average])
+    if forecast.version > 1:
+        notes.append(PROPORTIONAL if forecast.proportional else ADDITIVE)
     real = forecast.residuals(designs[0], rules)
     if forecast.version < FORECAST_VERSION:
         current = Forecast(outcomes, stages.history, length, FORECAST_VERSION)
         effect = current.residuals(designs[0], rules).values[stages.experiment].mean()
         if abs(effect - result.effect) > real.scale:
-            warning = _outdated_warning(effect, designs[0].treated @ means)
+            warning = _outdated_warning(forecast.version, effect, designs[0].treated @ means)
             result = replace(result, warnings=[*result.warnings, warning])
     return _tabulate(
         plan,
@@ -168,13 +178,15 @@ def _equally_weighted(design: Solution) -> Solution:
     return replace(design, treated=treated / treated.sum())
 
 
-def _outdated_warning(effect: float, treated_outcome: float) -> ScdesignWarning:
+def _outdated_warning(version: int, effect: float, treated_outcome: float) -> ScdesignWarning:
     lift = percent(effect, treated_outcome - effect)
     in_percent = f", or {lift:.1f}%" if np.isfinite(lift) else ""
+    ordinal = "first" if version == 1 else "second"
     return OutdatedForecastWarning(
-        "This design was saved with the first version of the forecast, and keeps it. That version "
-        "can mistake a movement of the whole market for an effect. The current version puts the "
-        f"average effect at {readable(effect)}{in_percent}. Report both."
+        f"This design was saved with the {ordinal} version of the forecast, and keeps it. That "
+        "version can mistake a movement of the whole market for an effect. The current version "
+        ""
+        f"puts the average effect at {readable(effect)}{in_percent}. Report both."
     )
 
 

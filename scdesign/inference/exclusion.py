@@ -1,4 +1,4 @@
-"""Units that close or jump far outside their own history: finding them, and leaving them out."""
+"""Leaving units out of a design after it was made, as when one has closed."""
 
 from dataclasses import replace
 from typing import Any
@@ -6,25 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scdesign.basics.advice import either, setting, unit_word
-from scdesign.basics.checks import warn
-from scdesign.basics.labels import as_given, as_tuple, locate, quote
+from scdesign.basics.labels import as_tuple, locate
 from scdesign.panel.panel import Panel, require_panel
 from scdesign.plan.constraints import restricted
-from scdesign.plan.specification import Plan, Stages
+from scdesign.plan.specification import Plan
 from scdesign.solvers import Problem, Rules, Solution, Terms, fit_set, new_meter
-from scdesign.warnings import UnusualOutcomeWarning
-
-from .forecast import is_amount
-from .rank_test import tolerance
-
-LEAST_UNITS = 3  # with fewer, the median cannot tell which unit moved
-LEAST_REFERENCE = 6  # periods: fewer do not show a unit's range
-FACTOR = 3  # a value is unusual at this multiple of a unit's highest, or this part of its lowest
-# A long history holds many ordinary extremes, so a jump in it must be larger to be unusual.
-HISTORY_FACTOR = 5
-MOST_JUMPS = 3  # in one unit's history: any more are part of its usual range
-EVENTS_SHOWN = 3
 
 
 def without_units(
@@ -121,136 +107,3 @@ def kept_units(units: pd.Index, panel: Panel, exclude: Any) -> np.ndarray:
         named = locate(known, as_tuple(exclude), "exclude", "unit", "in the design")
         kept[named[named < len(units)]] = False  # the panel's further units are left out anyway
     return kept
-
-
-# --- Finding such units ---
-
-
-def warn_of_unusual_experiment(table: pd.DataFrame, stages: Stages) -> None:
-    """Name the units whose outcomes in the experiment lie far outside their history."""
-    outcomes = table.to_numpy()
-    if len(stages.history) < LEAST_REFERENCE or outcomes.any(axis=1).sum() < LEAST_UNITS:
-        return
-    amounts = is_amount(outcomes[:, stages.history])
-    relative = _relative_to_market(outcomes, amounts)
-    past = relative[:, stages.history]
-    during = relative[:, stages.experiment]
-    lowest = past.min(axis=1, keepdims=True)
-    highest = past.max(axis=1, keepdims=True)
-    jumps, falls = _far_outside(during, lowest, highest, FACTOR, amounts)
-    # A unit that is sometimes zero, as on Sundays, has closed if it stays so for much longer.
-    longest = _run_lengths(past == 0).max(axis=1, keepdims=True)
-    falls |= _run_lengths(during == 0) > FACTOR * longest + 1
-    if (jumps | falls).any():
-        found, names = _describe(table.iloc[:, stages.experiment], jumps, falls)
-        warn(
-            f"Unusual outcomes in the experiment: {found}. A closure or an error in the data can "
-            f"distort the estimate. Correct the data, or analyse with {setting('exclude', names)}. "
-            f"But keep a {unit_word()} if the treatment may have caused its change.",
-            UnusualOutcomeWarning,
-        )
-
-
-def warn_of_unusual_history(table: pd.DataFrame, in_use: np.ndarray) -> None:
-    """Name the units `in_use` that have closed, or have jumped far above their other outcomes."""
-    outcomes = table.to_numpy()
-    if outcomes.shape[1] < 2 * LEAST_REFERENCE or outcomes.any(axis=1).sum() < LEAST_UNITS:
-        return
-    amounts = is_amount(outcomes)
-    relative = _relative_to_market(outcomes, amounts)
-    ranked = np.sort(relative, axis=1)
-    if amounts and np.all(ranked[:, -1] < FACTOR * ranked[:, 0]):
-        return  # the usual case, in which the rest would take as long as a small search
-    lowest = ranked[:, [MOST_JUMPS]]
-    highest = ranked[:, [-1 - MOST_JUMPS]]
-    jumps, falls = _far_outside(relative, lowest, highest, HISTORY_FACTOR, amounts)
-    if amounts:  # dips that pass are common in these, so only closures count
-        falls = _falls_for_good(relative) | _shutdowns(relative)
-    if (jumps | falls)[in_use].any():
-        found, names = _describe(table[in_use], jumps[in_use], falls[in_use])
-        rules = [setting("never_treat", names), setting("never_control", names)]
-        remedy = either(f"Constraints({', '.join(rules)})", on_command_line=" ".join(rules))
-        warn(
-            f"Unusual outcomes in the history: {found}. A {unit_word()} that has closed, or has an "
-            "error in its data, is unsafe on either side. Correct the data, or design with "
-            f"{remedy}.",
-            UnusualOutcomeWarning,
-        )
-
-
-def _relative_to_market(outcomes: np.ndarray, amounts: bool) -> np.ndarray:
-    """Each outcome relative to its unit's mean, and then to its period's median over the units."""
-    means = outcomes.mean(axis=1, keepdims=True)
-    if not amounts:
-        deviations = outcomes - means
-        return deviations - np.median(deviations, axis=0)
-    shares = outcomes / np.where(means > 0, means, np.inf)
-    market = np.median(shares[outcomes.any(axis=1)], axis=0)
-    if (market <= 0).any():  # when most units are shut, none stands out
-        shares[:, market <= 0] = np.median(shares, axis=1, keepdims=True)
-    return shares / np.where(market > 0, market, 1)
-
-
-def _far_outside(
-    values: np.ndarray, lowest: np.ndarray, highest: np.ndarray, factor: float, amounts: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """Masks of the values far above a unit's usual range, and of those far below it."""
-    width = highest - lowest
-    if amounts:
-        jumps = (values > factor * highest) & (highest > 0)
-        return jumps, values < np.minimum(lowest / factor, lowest - width / 2)
-    margin = factor * width + tolerance(values)
-    return values > highest + margin, values < lowest - margin
-
-
-def _falls_for_good(relative: np.ndarray) -> np.ndarray:
-    """A mask of the periods from which a unit stays far below all its earlier outcomes."""
-    # Column t of each compares the periods up to t with those after it.
-    lowest_before = np.minimum.accumulate(relative, axis=1)[:, :-1]
-    highest_before = np.maximum.accumulate(relative, axis=1)[:, :-1]
-    highest_after = np.fliplr(np.maximum.accumulate(np.fliplr(relative), axis=1))[:, 1:]
-    _, stays_below = _far_outside(highest_after, lowest_before, highest_before, FACTOR, True)
-
-    falls = np.zeros(relative.shape, dtype=bool)
-    falls[:, 1:] = stays_below
-    falls[:, :LEAST_REFERENCE] = False  # too few periods came before to show a range
-    falls[:, -1] &= relative[:, -1] == 0  # one low period at the end may be a dip
-    return falls
-
-
-def _shutdowns(relative: np.ndarray) -> np.ndarray:
-    """A mask of the periods in which a unit began a run of zeros far longer than its others."""
-    shutdowns = np.zeros(relative.shape, dtype=bool)
-    is_zero = relative == 0
-    zeros_ahead = np.fliplr(_run_lengths(np.fliplr(is_zero)))
-    for unit in np.flatnonzero(is_zero.any(axis=1) & ~is_zero.all(axis=1)):
-        start = zeros_ahead[unit].argmax()
-        length = zeros_ahead[unit, start]
-        end = start + length
-        next_longest = np.delete(zeros_ahead[unit], slice(start, end)).max()
-        reopened_soon = length < LEAST_REFERENCE and end < relative.shape[1]
-        shutdowns[unit, start] = length > FACTOR * next_longest + 2 and not reopened_soon
-    return shutdowns
-
-
-def _run_lengths(flags: np.ndarray) -> np.ndarray:
-    """In each row, for how many periods in a row the flag has been set."""
-    counts = flags.cumsum(axis=1)
-    return counts - np.maximum.accumulate(np.where(flags, 0, counts), axis=1)
-
-
-def _describe(table: pd.DataFrame, jumps: np.ndarray, falls: np.ndarray) -> tuple[str, list[Any]]:
-    """What the first few unusual units did, and a list of them all for an argument."""
-    unusual = jumps | falls
-    rows = np.flatnonzero(unusual.any(axis=1))
-    events = []
-    for row in rows[:EVENTS_SHOWN]:
-        column = np.flatnonzero(unusual[row])[0]
-        change = "jumps far above" if jumps[row, column] else "falls far below"
-        events.append(
-            f"{unit_word()} {quote(table.index[row])} {change} its usual range in period "
-            f"{quote(table.columns[column])}"
-        )
-    if len(rows) > EVENTS_SHOWN:
-        events.append(f"and {len(rows) - EVENTS_SHOWN} more")
-    return "; ".join(events), list(map(as_given, table.index[rows]))

@@ -6,11 +6,13 @@ analysis, so a change to its results needs a new version:
 
 1. The donors' weights minimise the variance of the estimate.
 2. They do so subject to one constraint: a rise or fall of the whole market must cancel.
+3. Refunds in small units no longer keep an outcome from being an amount.
 """
 
 import numpy as np
 
 from scdesign.basics.advice import setting
+from scdesign.plan.specification import FORECAST_VERSION
 from scdesign.solvers import Rules, Solution
 
 from .rank_test import Residuals, tolerance
@@ -26,9 +28,18 @@ MOST_NEGATIVE = 0.01  # an outcome such as sales may have this share of negative
 LEAST_OWN = 1e-9  # share of a unit's variance that counts as its own, even if it has a twin
 
 
-def is_amount(outcomes: np.ndarray) -> bool:
-    """Whether changes are in proportion to size, as in sales. Else they add, as in profits."""
-    return int(np.count_nonzero(outcomes < 0)) <= MOST_NEGATIVE * outcomes.size
+def is_amount(outcomes: np.ndarray, version: int = FORECAST_VERSION) -> bool:
+    """Whether changes are in proportion to size, as in sales. Else they add, as in profits.
+
+    An amount is seldom negative. Small units often are, because of refunds, so it is enough that
+    negative values are rare when each unit counts by its size.
+    """
+    is_negative = outcomes < 0
+    is_rare = int(np.count_nonzero(is_negative)) <= MOST_NEGATIVE * outcomes.size
+    if is_rare or version < 3:
+        return is_rare
+    sizes = np.abs(outcomes).mean(axis=1)
+    return bool(np.average(is_negative.mean(axis=1), weights=sizes) <= MOST_NEGATIVE)
 
 
 def least_history(length: int) -> int:
@@ -76,7 +87,7 @@ class Forecast:
         self.precision = _invert(covariance, negligible)
 
         self.version = version
-        self.proportional = is_amount(past)
+        self.proportional = is_amount(past, version)
         # ℓ: how far each unit moves when the whole market does.
         self.market_move = self.level if self.proportional else np.ones(len(past))
         # A nearly constant unit would meet the constraint cheaply, with a huge weight.

@@ -16,6 +16,7 @@ from scdesign.basics.labels import as_tuple
 from scdesign.display.text import Summarized, Summary, summarize, without_public_constructor
 from scdesign.panel.panel import Panel
 from scdesign.plan.history import History, columns
+from scdesign.plan.later_data import match, warn_of_revisions
 from scdesign.plan.specification import Plan, Stages
 from scdesign.solvers import Solution
 
@@ -156,7 +157,7 @@ def assess_power(
         for length in lengths:
             warnings += too_few_periods(len(gaps) + length, length, options.alpha)
     else:
-        outcomes = _past_outcomes(plan, history, panel)
+        outcomes = _past_outcomes(plan, solution, history, panel)
         shape = _shape(solution, outcomes[:, history.periods.isin(recent.index)], proportional)
         fitted = history.periods.isin(plan.fit)
         stages = Stages(np.flatnonzero(fitted), np.flatnonzero(~fitted), np.empty(0, dtype=int))
@@ -275,10 +276,15 @@ def _kind(proportional: bool, both_signs: bool) -> str:
     return f"{kind}, and as likely down as up" if both_signs else kind
 
 
-def _past_outcomes(plan: Plan, history: History, panel: Panel | None) -> np.ndarray:
+def _past_outcomes(
+    plan: Plan, solution: Solution, history: History, panel: Panel | None
+) -> np.ndarray:
     """Every unit's outcomes in the fitting and blank periods."""
     if panel is not None:
-        return columns(history.match(plan, panel, needs_fit=True), history.periods)
+        everyone = np.ones(len(plan.units), dtype=bool)
+        outcomes = match(plan, history, panel, needs_fit=True, kept=everyone)
+        warn_of_revisions(plan, solution, history, outcomes, everyone)
+        return columns(outcomes, history.periods)
     if history.outcomes is None:
         raise ValueError(
             "A saved design holds no unit's outcomes, which this test needs. Pass panel=."

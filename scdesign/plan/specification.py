@@ -17,7 +17,7 @@ from .objectives import Objective, UnitLevel, WeaklyTargeted, terms_of
 # By default a quarter of the history is blank: enough to test with, and most is left for the fit.
 PERIODS_PER_BLANK = 4
 ON_THE_TREATED = "the average effect on the treated"
-FORECAST_VERSION = 2  # for new designs. A saved one keeps the version that it was registered with.
+FORECAST_VERSION = 3  # for new designs. A saved one keeps the version that it was registered with.
 
 
 @dataclass(frozen=True, eq=False)

@@ -30,7 +30,9 @@ ADVICE = "Restore it from a copy, or save the design again."
 SPREAD_LEVELS = 2  # of nesting get a line for each item, so that a unit or a period is one line
 
 FORMAT = "scdesign design"
-VERSION = 3  # version 2 added the draw, and version 3 the forecast's version and the parameters
+# Version 2 added the draw, version 3 the forecast's version and the parameters, and version 4 the
+# third forecast, which earlier releases would mistake for the second.
+VERSION = 4
 # The constraints that the file's settings hold. They are listed here, and not taken from
 # `Constraints`, since old files must open after that class has grown.
 LIMITS = ("must_treat", "never_treat", "never_control", "neighbors", "budget", "min_weight")
@@ -61,12 +63,13 @@ class Record(NamedTuple):
     search: dict[str, Any]  # the solver and its time limit
 
 
-def write(path: str | os.PathLike[str], record: Record) -> None:
-    """Save a design, whole or not at all."""
+def write(path: str | os.PathLike[str], record: Record, *, replace: bool = True) -> None:
+    """Save a design, whole or not at all. Without `replace`, the path must be new."""
     content = _to_json(encode(record))
     content["checksum"] = _checksum(content)
     # A label may hold half of a surrogate pair, which only JSON's escapes can write.
-    write_atomically(path, (_layout(content) + "\n").encode(errors="backslashreplace"))
+    text = (_layout(content) + "\n").encode(errors="backslashreplace")
+    write_atomically(path, text, replace=replace)
 
 
 def read(path: str | os.PathLike[str]) -> Record:
@@ -142,8 +145,11 @@ def encode(record: Record) -> Content:
 
 
 def _encode_versions(plan: Plan) -> Content:
-    if plan.forecast_version == 1:  # it stays in the format that it was registered in
+    """A design stays in the format that it was registered in."""
+    if plan.forecast_version == 1:
         return {"format_version": 2 if plan.draw else 1}
+    if plan.forecast_version == 2:
+        return {"format_version": 3, "forecast_version": 2}
     return {"format_version": VERSION, "forecast_version": plan.forecast_version}
 
 

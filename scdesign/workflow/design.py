@@ -12,7 +12,7 @@ import pandas as pd
 
 from scdesign.basics.advice import setting
 from scdesign.basics.checks import choice, warn
-from scdesign.basics.labels import as_given, show
+from scdesign.basics.labels import as_given, as_tuple, show
 from scdesign.display.text import (
     Summarized,
     Summary,
@@ -23,18 +23,20 @@ from scdesign.display.text import (
 )
 from scdesign.inference.diagnostics import fit_warnings, out_of_reach, percent, root_mean_square
 from scdesign.inference.estimate import Estimate, estimate_by_forecast, estimate_by_gap
-from scdesign.inference.exclusion import (
-    kept_units,
-    warn_of_unusual_experiment,
-    warn_of_unusual_history,
-    without_units,
-)
+from scdesign.inference.exclusion import kept_units, without_units
 from scdesign.inference.options import Options, with_defaults
 from scdesign.inference.power import Power, assess_power
+from scdesign.inference.rehearsal import false_lift_warnings
+from scdesign.inference.unusual import (
+    warn_of_unfinished_period,
+    warn_of_unusual_experiment,
+    warn_of_unusual_history,
+)
 from scdesign.panel.panel import Panel
 from scdesign.plan import storage
 from scdesign.plan.constraints import Constraints
 from scdesign.plan.history import SIDES, History, sides
+from scdesign.plan.later_data import match, warn_of_new_units, warn_of_revisions
 from scdesign.plan.objectives import Objective
 from scdesign.plan.specification import ON_THE_TREATED, Draw, Plan, Stages, experiment_periods
 from scdesign.plan.storage import Record
@@ -320,6 +322,12 @@ class Design(Summarized):
         -----
         RevisedHistoryWarning
             If the panel's history differs from the one that the design was made on.
+        NewUnitWarning
+            If the panel has further units, which `exclude` does not name.
+        UnfinishedPeriodWarning
+            If the last period is unusually low in most units.
+        FalseLiftWarning
+            If the treated units were chosen by hand, and have a trend or a season of their own.
         DependenceWarning
             If the blank gaps drift or persist, and the test is the permutation test.
         CannotRejectWarning
@@ -352,7 +360,10 @@ class Design(Summarized):
         kept = kept_units(plan.units, panel, exclude)
         # The paper's own analysis reads only the blank and experiment periods.
         needs_fit = bias_correction or test != "permutation" or not kept.all()
-        outcomes = self._history.match(plan, panel, needs_fit, other_outcome, kept)
+        outcomes = match(plan, self._history, panel, needs_fit, kept)
+        warn_of_new_units(plan, panel.units, as_tuple(exclude))
+        if not other_outcome:
+            warn_of_revisions(plan, self._solution, self._history, outcomes, kept)
         experiment = experiment_periods(outcomes.columns, self._history.periods[-1], start, end)
         outcomes = outcomes.iloc[:, : outcomes.columns.get_loc(experiment[-1]) + 1]
         stages = Stages(
@@ -361,14 +372,19 @@ class Design(Summarized):
             experiment=outcomes.columns.get_indexer(experiment),
         )
         warn_of_unusual_experiment(outcomes, stages)
+        warn_of_unfinished_period(outcomes, "experiment")
         _warn_of_unplanned_length(plan, experiment)
 
+        analysed, solution = plan, self._solution
+        if not kept.all():
+            fitting = outcomes.to_numpy()[:, stages.fit]
+            analysed, solution = without_units(plan, solution, kept, fitting, estimator)
+        for warning in false_lift_warnings(analysed, solution, outcomes, stages):
+            warn(warning)
         analyse = estimate_by_forecast if estimator == "forecast" else estimate_by_gap
+        result = analyse(analysed, solution, outcomes, stages, options)
         if kept.all():
-            return analyse(plan, self._solution, outcomes, stages, options)
-        fitting = outcomes.to_numpy()[:, stages.fit]
-        smaller, solution = without_units(plan, self._solution, kept, fitting, estimator)
-        result = analyse(smaller, solution, outcomes, stages, options)
+            return result
         weights = result.weights.reindex(plan.units, fill_value=0.0)
         estimand = ON_THE_TREATED if self._solution.treated[~kept].any() else plan.estimand
         return replace(
@@ -494,6 +510,7 @@ def make_design(
     for warning in _fit_warnings(plan, solution, history):
         warn(warning)
     warn_of_unusual_history(past, in_use=rules.can_treat | (solution.control > 0))
+    warn_of_unfinished_period(past, "history")
     return Design(plan, solution, history, search)
 
 

@@ -30,6 +30,7 @@ EXHIBITS = ("Figure", "Table")
 # In reading order. A page that is not named joins the first pattern that fits it.
 PARTS = {
     "course": (
+        "notebooks/course/one_class.ipynb",
         "notebooks/course/[0-9]*",
         "notebooks/course/problem_set.ipynb",
         "notebooks/course/*",

@@ -1,9 +1,10 @@
-"""The first screens of the reports that `design` and `analyse` write.
+"""What the reports of `design` and `analyse` are made from: their data, and their first screens.
 
-The notebook `your_experiment` imports these two functions, so they count as released.
+The notebook `your_experiment` imports these three functions, so they count as released.
 """
 
+from .data import read_experiment
 from .design import design_screen
 from .result import result_screen
 
-__all__ = ["design_screen", "result_screen"]
+__all__ = ["design_screen", "read_experiment", "result_screen"]

@@ -2,18 +2,22 @@
 
 import math
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from IPython.display import HTML
 
 from scdesign import Constraints, Design, Panel, find_controls
-from scdesign.basics.advice import setting
 from scdesign.display.wording import Wording
 from scdesign.inference.forecast import LEAST_HISTORY
+from scdesign.inference.rehearsal import false_lift_warnings
+from scdesign.plan.specification import Stages
 from scdesign.warnings import ScdesignWarning
+from scdesign.workflow.design import record_of
 
+from .days import DAY, Calendar, in_words
 from .markup import Caution, card, opening, row, screen, tag, warning_boxes
 from .pictures import paths_picture
 
@@ -24,7 +28,8 @@ def design_screen(
     words: Wording,
     *,
     length: int,
-    detectable: pd.DataFrame | None = None,
+    detectable: pd.Series | None = None,
+    alternatives: Mapping[int, pd.DataFrame] | None = None,
     in_percent: bool = True,
     start: Any = None,
     expected_return: float | None = None,
@@ -42,9 +47,11 @@ def design_screen(
         What the periods and the outcome are called.
     length : int
         The planned number of experiment periods.
-    detectable : DataFrame, optional
-        The smallest effects that would show. It has a row for each number of treated markets, of
-        which the design's is the first, and a column for each length.
+    detectable : Series, optional
+        The smallest effects that would show, by the length of the experiment.
+    alternatives : dict of DataFrame, optional
+        The same for other designs, by their number of markets. Each table has a column for each
+        length, and a row for each design of that size.
     in_percent : bool
         Whether those effects are percentages, and not amounts for one market in one period.
     start : period, optional
@@ -68,12 +75,17 @@ def design_screen(
     >>> "Treat Tyler and Waco for 6 months" in shown.data
     True
     """
-    parts = [_instruction(design, history, words, length, start)]
+    calendar = Calendar(history.periods)
+    first, first_day = len(history.periods), None
+    if start is not None:
+        first, first_day = calendar.start(start)
+    dates = _dates(calendar, words, first, first_day, length)
+    parts = [_instruction(design, history, words, length, dates)]
     if detectable is not None and length in detectable:
-        smallest = detectable[length].iloc[0]
+        smallest = detectable[length]
         cards = _power_cards(design, history, words, length, smallest, in_percent, expected_return)
         parts.append(row(cards))
-    parts += warning_boxes(cautions)
+    parts += warning_boxes([*_false_lift(design, history, first, length), *cautions])
 
     exhibits = []
     notes = []
@@ -83,31 +95,59 @@ def design_screen(
             "Closer lines mean a more sensitive test. Nothing was treated in the shaded dry run, "
             "so any gap there is an error of the prediction."
         )
-    if detectable is not None and detectable.iloc[0].map(math.isfinite).any():
-        exhibits.append(_alternatives(detectable, words, in_percent))
+    if detectable is not None and detectable.map(math.isfinite).any():
+        exhibits.append(_alternatives(design, detectable, alternatives or {}, words, in_percent))
         notes.append(
-            "In the table, lower is better, and the first row has your markets. More time does not "
-            "always help, since longer predictions can miss by more."
+            "In the table, nearer to zero is better. More time does not always help, since longer "
+            "predictions can miss by more."
         )
+        if alternatives and design.shortlist is not None:
+            notes.append(
+                "A range shows how much another draw could differ, judging by a few of its sets."
+            )
     parts += [row(exhibits), tag("p", " ".join(notes), "margin: 0; font-size: 0.9rem")]
     return screen(parts)
 
 
-def _instruction(design: Design, history: Panel, words: Wording, length: int, start: Any) -> str:
+def _instruction(design: Design, history: Panel, words: Wording, length: int, dates: str) -> str:
     markets = design.treated.index
     noun = ""
     if markets.dtype.kind == "i":  # bare numbers would not read as names
         noun = "markets " if len(markets) > 1 else "market "
     heading = f"Treat {noun}{words.listed(markets)} for {words.counted(length, words.step)}"
-    beginning = f"right after {words.when(history.periods[-1])}, where the history ends"
-    if start is not None:
-        beginning = f"with {start}"
     free = [label for label in design.constraints.never_control if label not in markets]
     others = words.counted(len(history.units) - len(markets) - len(free), "market")
-    instruction = f"Start {beginning}. Leave the other {others} alone: they are the comparison."
+    instruction = f"{dates} Leave the other {others} alone: they are the comparison."
     if free:
         instruction += f" That does not apply to {words.listed(free, 5)}."
     return opening(heading, instruction)
+
+
+def _dates(calendar: Calendar, words: Wording, first: int, first_day: Any, length: int) -> str:
+    """A sentence or two on the first and the last day to treat."""
+    last = first + length - 1
+    if not calendar.has_days:
+        ends = [words.when(calendar.label(position)) for position in (first, last)]
+        return f"Start with {ends[0]}, and stop after {ends[1]}."
+    opening = first_day or calendar.first(first)
+    dates = (
+        f"The first day is {in_words(opening)}, and the last is {in_words(calendar.last(last))}."
+    )
+    if calendar.may_be_by_ends and first_day is None:
+        early = calendar.label(first - 1) + DAY
+        dates += (
+            " If the file's dates are the last days of their weeks, treat from "
+            f"{in_words(early)} to {in_words(calendar.label(last))} instead."
+        )
+    return dates
+
+
+def _false_lift(design: Design, history: Panel, first: int, length: int) -> Iterable[Warning]:
+    """The warning that the analysis would give, if chosen markets have a course of their own."""
+    plan, solution, _, _ = record_of(design)
+    places = history.periods.get_indexer
+    stages = Stages(places(plan.fit), places(plan.blank), np.arange(first, first + length))
+    return false_lift_warnings(plan, solution, history.outcomes.loc[plan.units], stages)
 
 
 def _power_cards(
@@ -119,7 +159,8 @@ def _power_cards(
     in_percent: bool,
     expected_return: float | None,
 ) -> list[str]:
-    label = "Smallest lift that would show"
+    change = "fall" if smallest < 0 else "lift"
+    label = f"Smallest {change} that would show"
     if math.isinf(smallest):
         return [card(label, "none", "No effect could be confirmed")]
     markets = design.treated.index
@@ -132,17 +173,18 @@ def _power_cards(
         size = f"{words.signed(smallest)} a {words.step} in each market"
     total = float(f"{total:.3g}")  # the simulations give no more digits
 
-    spend = "total ÷ return"
-    remark = f"Give {setting('expected_return')} to have this worked out"
-    if expected_return is not None:
-        spend = words.amount(abs(total) / expected_return)
-        remark = f"At the return that you expect: {words.amount(expected_return)} for each 1 spent"
-    scope = f"Extra {words.outcome} in the test markets, over {words.counted(length, words.step)}"
-    return [
-        card(label, size, "Detected 4 times in 5. A smaller lift is missed more often"),
-        card("That lift as a total", words.signed(total), scope),
-        card("Spend that the test needs", spend, remark),
+    scope = f"{words.outcome} in the test markets, over {words.counted(length, words.step)}"
+    cards = [
+        card(label, size, f"Detected 4 times in 5. A smaller {change} is missed more often"),
+        card(f"That {change} as a total", words.signed(total), f"The change in {scope}"),
     ]
+    if expected_return is not None:
+        remark = f"At the return that you expect: {words.amount(expected_return)} for each 1 spent"
+        spend = words.amount(abs(total) / expected_return)
+        cards.append(
+            card(f"Spend {'to pause' if smallest < 0 else 'that the test needs'}", spend, remark)
+        )
+    return cards
 
 
 def _dry_run(design: Design, history: Panel, words: Wording, length: int) -> str:
@@ -156,11 +198,32 @@ def _dry_run(design: Design, history: Panel, words: Wording, length: int) -> str
     return paths_picture(forecast, history, words, shaded="dry run", expected=expected)
 
 
-def _alternatives(detectable: pd.DataFrame, words: Wording, in_percent: bool) -> str:
-    form = words.percent if in_percent else words.signed
-    table = detectable.map(lambda effect: form(effect) if math.isfinite(effect) else "none")
-    table.index = [words.counted(markets, "market") for markets in table.index]
+def _alternatives(
+    design: Design,
+    detectable: pd.Series,
+    alternatives: Mapping[int, pd.DataFrame],
+    words: Wording,
+    in_percent: bool,
+) -> str:
+    def form(effect: float) -> str:
+        if not math.isfinite(effect):
+            return "none"
+        return (words.percent if in_percent else words.signed)(effect).lstrip("+")
+
+    def span(effects: pd.Series) -> str:
+        ordered = sorted(effects, key=abs)
+        return " to ".join(dict.fromkeys(map(form, (ordered[0], ordered[-1]))))
+
+    rows = {f"your {words.counted(len(design.treated), 'market')}": detectable.map(form)}
+    for markets, effects in alternatives.items():
+        name = (
+            words.counted(markets, "market")
+            if design.shortlist is None
+            else f"{markets}, drawn anew"
+        )
+        rows[name] = effects.apply(span)
+    table = pd.DataFrame(rows).T
     table.columns = [words.counted(periods, words.step) for periods in table.columns]
-    caption = tag("div", "Smallest lift, with more markets or more time", "font-weight: 600")
-    cells = f'<div style="white-space: nowrap">{table.to_html(border=0)}</div>'
+    caption = tag("div", "Smallest effect, with more markets or more time", "font-weight: 600")
+    cells = f'<div style="white-space: nowrap; overflow-x: auto">{table.to_html(border=0)}</div>'
     return f'<div style="flex: 1 1 19rem">{caption}{cells}</div>'

@@ -11,8 +11,9 @@ from matplotlib.figure import Figure
 
 from scdesign import Estimate, Panel
 from scdesign.display.plots import CONTROL, INK, TREATED
-from scdesign.display.text import for_plot
 from scdesign.display.wording import Wording
+
+from .markup import tag
 
 LEAST_PERIODS = 26  # that the paths show, so that the reader sees how closely they usually agree
 
@@ -32,7 +33,7 @@ def paths_picture(
     during = forecast.effects.index
     paths = against_forecast(forecast, panel).iloc[1:]  # nothing forecasts the first period
     paths = paths.tail(max(3 * len(during), LEAST_PERIODS))
-    figure, ax = _small_figure(f"The test markets' {words.outcome}, by {words.step}")
+    figure, ax = _small_figure()
     before = paths.index[paths.index < during[0]][-1]
     half = (during[0] - before) / 2
     ax.axvspan(during[0] - half, during[-1] + half, color="#FCEBD9", linewidth=0, label=shaded)
@@ -41,16 +42,15 @@ def paths_picture(
     ticks = paths.index[[0, (len(paths) - len(during)) // 2, -len(during)]]
     ax.set_xticks(ticks, [words.when(tick, month="%b") for tick in ticks], fontsize="small")
     figure.legend(loc="outside lower center", ncols=3, fontsize="small", columnspacing=1)
-    return _embedded(
-        figure, f"The test markets' {words.outcome} over time: actual, and {expected}."
-    )
+    title = f"The test markets' {words.outcome}, by {words.step}"
+    return _embedded(figure, title, f"{title}: actual, and {expected}.")
 
 
 def cumulative_picture(forecast: Estimate, words: Wording) -> str:
     """The running total of the extra outcome, and the interval of its final value."""
     assert forecast.unit_effects is not None and forecast.total is not None
     running = [0, *forecast.unit_effects.sum(axis=1).cumsum()]
-    figure, ax = _small_figure(f"Extra {words.outcome}, added up")
+    figure, ax = _small_figure()
     ax.set_xlabel(f"{words.step}s into the experiment", fontsize="small")
     ax.locator_params(axis="x", integer=True)
     ax.axhline(0, color=INK, linewidth=0.6)
@@ -60,21 +60,24 @@ def cumulative_picture(forecast: Estimate, words: Wording) -> str:
         label = "likely range of the total"
         ax.plot([len(running) - 1] * 2, ends, color="#777777", marker="_", label=label)
     figure.legend(loc="outside lower center", ncols=2, fontsize="small")
-    description = f"The running total of extra {words.outcome}, and the final total's interval."
-    return _embedded(figure, description)
+    description = (
+        f"The running total of the change in {words.outcome}, and the final total's interval."
+    )
+    return _embedded(figure, f"Change in {words.outcome}, added up", description)
 
 
-def _small_figure(title: str) -> tuple[Figure, Axes]:
-    figure = Figure(figsize=(4.6, 2.8), layout="constrained")
+def _small_figure() -> tuple[Figure, Axes]:
+    figure = Figure(figsize=(4.6, 2.6), layout="constrained")
     ax = figure.add_subplot()
-    ax.set_title(for_plot(title), loc="left", pad=6, wrap=True)
     ax.yaxis.set_major_formatter(lambda value, _: f"{value:,.10g}".replace("-", "−"))
     return figure, ax
 
 
-def _embedded(figure: Figure, description: str) -> str:
+def _embedded(figure: Figure, title: str, description: str) -> str:
+    """The title stands outside the picture, since only a browser has a font for any script."""
     content = io.BytesIO()
     figure.savefig(content, format="png", dpi=160, metadata={"Software": None})
     source = f"data:image/png;base64,{base64.b64encode(content.getvalue()).decode()}"
     image = f'<img src="{source}" alt="{html.escape(description)}" style="width: 100%">'
-    return f'<div style="flex: 1 1 19rem; max-width: 30rem">{image}</div>'
+    caption = tag("div", title, "font-weight: 600")
+    return f'<div style="flex: 1 1 19rem; max-width: 30rem">{caption}{image}</div>'

@@ -11,9 +11,29 @@ from IPython.display import HTML
 from scdesign import Design, Estimate, Panel, UnitLevel, WeaklyTargeted
 from scdesign.basics.advice import setting
 from scdesign.display.wording import Wording
+from scdesign.warnings import (
+    FalseLiftWarning,
+    NewUnitWarning,
+    OutdatedForecastWarning,
+    PartlyTreatedWarning,
+    RevisedHistoryWarning,
+    UnfinishedPeriodWarning,
+    UnusualOutcomeWarning,
+)
 
 from .markup import Caution, card, opening, row, screen, tag, warning_boxes
 from .pictures import against_forecast, cumulative_picture, paths_picture
+
+ABOUT_THE_DATA = (
+    NewUnitWarning,
+    OutdatedForecastWarning,
+    PartlyTreatedWarning,
+    RevisedHistoryWarning,
+    UnfinishedPeriodWarning,
+    UnusualOutcomeWarning,
+)
+ROUNDING = 1e-9
+TESTED_SIGN = {"greater": 1, "less": -1}
 
 
 def result_screen(
@@ -26,6 +46,8 @@ def result_screen(
     alpha: float = 0.05,
     in_percent: bool = True,
     spend: float | None = None,
+    saved: float | None = None,
+    alternative: str = "two-sided",
     left_out: Sequence[Any] = (),
     cautions: Iterable[Caution] = (),
 ) -> HTML:
@@ -50,6 +72,10 @@ def result_screen(
         Whether the outcome is an amount, so that the lift can be a percentage.
     spend : float, optional
         What the whole treatment cost.
+    saved : float, optional
+        In its place, what was saved by pausing advertising. A fall is then the expected result.
+    alternative : str
+        That of the test in `result`.
     left_out : sequence
         The markets that the analysis excluded.
     cautions : iterable of Warning or str
@@ -73,7 +99,21 @@ def result_screen(
     if result.total is not None:
         forecast = result
     in_percent = in_percent and pd.notna(result.totals.loc["percent", "estimate"])
-    finding = _Finding(design, result, forecast, panel, words, alpha, in_percent, spend, left_out)
+    cautions = list(cautions)
+    finding = _Finding(
+        design,
+        result,
+        forecast,
+        panel,
+        words,
+        alpha,
+        alternative,
+        in_percent,
+        spend,
+        saved,
+        left_out,
+        cautions,
+    )
     pictures = []
     if forecast is not None:
         expected = "expected without treatment"
@@ -81,10 +121,13 @@ def result_screen(
             paths_picture(forecast, panel, words, shaded="experiment", expected=expected),
             cumulative_picture(forecast, words),
         ]
+    heading, certainty = finding.conclusion()
+    if any(isinstance(caution, ABOUT_THE_DATA) for caution in cautions):
+        certainty += " Read the warnings below before you rely on these figures."
     small_print = " ".join([*finding.facts(), *finding.reconciliation()])
     return screen(
         [
-            opening(*finding.conclusion()),
+            opening(heading, certainty),
             row(finding.cards()),
             *warning_boxes(cautions),
             row(pictures),
@@ -103,9 +146,12 @@ class _Finding:
     panel: Panel
     words: Wording
     alpha: float
+    alternative: str
     in_percent: bool
     spend: float | None
+    saved: float | None
     left_out: Sequence[Any]
+    cautions: Sequence[Caution]
 
     @property
     def lift(self) -> pd.Series:
@@ -141,56 +187,122 @@ class _Finding:
         """Whether the test markets, as they were analysed, mirror all the markets."""
         return not self.were_chosen and not self.lost_a_market
 
+    @property
+    def goes_the_untested_way(self) -> bool:
+        """Whether the test was one-sided, and the test of the other side would have rejected."""
+        if TESTED_SIGN.get(self.alternative, 0) * self.lift["estimate"] >= 0:
+            return False
+        assert self.result.placebos is not None
+        designs = self.result.placebos.shape[1]
+        return 1 - self.result.p_value + 1 / designs <= max(self.alpha, 1 / designs) + ROUNDING
+
+    @property
+    def change(self) -> str:
+        """The lift in words, such as "a fall of about 10% in sales"."""
+        return f"a {_direction(self.lift['estimate'])} of about {self.size} in {self.words.outcome}"
+
+    @property
+    def size(self) -> str:
+        size = self.lift_form(abs(self.lift["estimate"])).lstrip("+")
+        return size if self.in_percent else f"{size} per market and {self.words.step}"
+
     def conclusion(self) -> tuple[str, str]:
         """A heading, and how sure it is."""
-        outcome = self.words.outcome
         assert self.result.placebos is not None, "the permutation test gives the lift no interval"
         smallest_p_value = 1 / self.result.placebos.shape[1]
         if smallest_p_value > self.alpha:
             heading = "The experiment was too small to tell"
-            return heading, "Treat the figures below as rough guides."
+            return heading, f"The estimate is {self.change}, but treat it as a rough guide."
+        if self.goes_the_untested_way:
+            tested = _direction(TESTED_SIGN[self.alternative])
+            return (
+                f"There seems to be {self.change}",
+                f"Only a {tested} was tested, and there is no sign of one. The test cannot confirm "
+                "a change the other way, but luck alone seldom gives one this large.",
+            )
         odds = _odds(self.result.p_value)
         chance = f"Luck alone gives a result this strong in about {odds} experiments"
-        if not self.is_confirmed:
+        return self._confirmed(chance) if self.is_confirmed else self._unconfirmed(chance)
+
+    def _unconfirmed(self, chance: str) -> tuple[str, str]:
+        chance += f", and confirming an effect takes {_odds(self.alpha)} or rarer."
+        if self.total is not None and not _holds_zero(self.total):
             return (
-                f"No clear effect on {outcome}",
-                f"The figures below are unconfirmed: the lift cannot be told from zero. {chance}, "
-                f"and confirming an effect takes {_odds(self.alpha)} or rarer.",
+                f"A borderline result: {self.change}",
+                "The planned test, of the lift, does not confirm it. But the total weights the "
+                f"markets differently, and its range leaves out zero. {chance}",
+            )
+        doubt = "The figures below are unconfirmed: the change cannot be told from zero."
+        if self.alternative in TESTED_SIGN:
+            tested = _direction(TESTED_SIGN[self.alternative])
+            heading = f"No clear {tested} in {self.words.outcome}"
+            return heading, f"Only a {tested} was tested. The estimate is {self.change}. {chance}"
+        return f"No clear effect on {self.words.outcome}", f"{doubt} {chance}"
+
+    def _confirmed(self, chance: str) -> tuple[str, str]:
+        outcome = self.words.outcome
+        cause = "The treatment" if self.saved is None else "Pausing the advertising"
+        if any(isinstance(caution, FalseLiftWarning) for caution in self.cautions):
+            return (
+                f"There was {self.change}, but its cause is in doubt",
+                "The test finds an effect, but these markets also show one in their history, "
+                "when nothing was done. The warning below gives its size.",
             )
         if _holds_zero(self.lift):
             return (
-                f"The treatment changed {outcome}",
+                f"{cause} changed {outcome}",
                 f"The test finds an effect, but cannot pin down its size or its sign. {chance}.",
             )
-        verb = "raises" if self.lift["estimate"] > 0 else "lowers"
-        size = self.lift_form(abs(self.lift["estimate"])).lstrip("+")
-        if not self.in_percent:
-            size += f" in each market and {self.words.step}"
-        return (
-            f"The treatment {verb} {outcome} by about {size}",
-            f"That is unlikely to be luck, so the lift can be told from zero. {chance}.",
-        )
+        has_risen = self.lift["estimate"] > 0
+        sentences = [f"That is unlikely to be luck, so the change can be told from zero. {chance}."]
+        if self.saved is not None:
+            expected = "A fall is the expected result, and shows that the advertising works."
+            sentences.insert(
+                0, "A fall was expected, so check the data." if has_risen else expected
+            )
+        elif self.spend is not None and not has_risen:
+            sentences.append(
+                f"If this test paused advertising, give {setting('saved')} in place of "
+                f"{setting('spend')}."
+            )
+        if self.total is not None and _holds_zero(self.total):
+            sentences.append("The total is less certain than that, so its range includes zero.")
+        heading = f"{cause} {'raises' if has_risen else 'lowers'} {outcome} by about {self.size}"
+        return heading, " ".join(sentences)
 
     def cards(self) -> list[str]:
         """The lift, the total and the return, each with its interval."""
         words = self.words
-        name = "Lift" if self.in_percent else f"Effect in one market and {words.step}"
-        scope = "to expect in a roll-out" if self.stands_for_all else "in the test markets"
+        name = "Lift" if self.saved is None else "Change"
+        if not self.in_percent:
+            name = f"Effect in one market and {words.step}"
+        everywhere = "in a roll-out" if self.saved is None else "from a pause everywhere"
+        scope = f"to expect {everywhere}" if self.stands_for_all else "in the test markets"
         cards = [self._card(f"{name} {scope}", self.lift, self.lift_form)]
         if self.total is None:
             return cards
-        label = f"Extra {words.outcome} in the test markets"
-        cards.append(self._card(label, self.total, words.signed))
-        if self.spend is not None:
+        label = f"{'Extra' if self.saved is None else 'Change in'} {words.outcome}"
+        cards.append(self._card(f"{label} in the test markets", self.total, words.signed))
+        if self.saved is not None:
+            label = (
+                f"Return of the paused advertising, in {words.outcome} per 1 of the "
+                f"{words.amount(self.saved)} saved"
+            )
+            # What the pause lost is what the advertising had brought in.
+            returns = (-self.total / self.saved).rename({"lower": "upper", "upper": "lower"})
+        elif self.spend is not None:
             label = f"Return, in {words.outcome} per 1 of the {words.amount(self.spend)} spent"
-            returns = (self.total / self.spend).map(_to_three_digits)
-            cards.append(self._card(label, returns, words.amount))
-        return cards
+            returns = self.total / self.spend
+        else:
+            return cards
+        return [*cards, self._card(label, returns.map(_to_three_digits), words.amount)]
 
     def _card(self, label: str, figures: pd.Series, form: Callable[[float], str]) -> str:
         lower, upper = figures[["lower", "upper"]]
         likely = f"Likely range ({100 * (1 - self.alpha):g}%)"
-        if math.isinf(lower) and math.isinf(upper):
+        if self.goes_the_untested_way:
+            interval = "The one-sided test gives no range for a change this way"
+        elif math.isinf(lower) and math.isinf(upper):
             interval = "The data give no likely range"
         elif math.isinf(upper):
             interval = f"{likely}: at least {form(lower)}"
@@ -209,9 +321,14 @@ class _Finding:
             f"{words.counted(len(during), words.step)} from {words.when(during[0])}."
         ]
         extra = 0 if self.total is None else self.total["estimate"]
-        if self.spend is not None and extra > 0 and self.is_confirmed:
-            cost = words.amount(_to_three_digits(self.spend / extra))
+        money = self.spend if self.saved is None else -self.saved
+        if money is not None and money * extra > 0 and self.is_confirmed:
+            cost = words.amount(_to_three_digits(money / extra))
             sentences.append(f"Each extra 1 of {words.outcome} cost {cost}.")
+        if not self.in_percent:
+            sentences.append(
+                "The outcome is often zero or below, so effects are amounts and not percentages."
+            )
         if self.left_out:
             sentences.append(f"Left out: {words.listed(self.left_out)}.")
         return sentences
@@ -230,8 +347,8 @@ class _Finding:
         sentences = []
         if self.stands_for_all:
             sentences.append(
-                f"The lift is what to expect from a roll-out to all {len(self.result.weights):,} "
-                f"markets, while the total counts only the test markets{own_lift}."
+                f"The first figure is what to expect if all {len(self.result.weights):,} markets "
+                f"were treated, while the total counts only the test markets{own_lift}."
             )
         else:
             sentences.append("These markets may be unusual, so a roll-out may differ.")
@@ -244,16 +361,13 @@ class _Finding:
                 "The lift comes from the gap, and the rest from the forecast. "
                 f"{setting('estimator', 'forecast')} uses one method for all."
             )
-        if self.is_confirmed and _holds_zero(self.total):
-            sentences.append("The total is less certain than the lift, so its range includes zero.")
-        if not self.is_confirmed and not _holds_zero(self.total):
-            sentences.append(
-                "The total's range leaves out zero, but the planned test is that of the lift, so "
-                "count the result as borderline."
-            )
-        if self.lost_a_market and self.spend is not None:
-            sentences.append("The spend should not include that of the markets left out.")
+        if self.lost_a_market and (self.spend or self.saved):
+            sentences.append("The money should not include that of the markets left out.")
         return sentences
+
+
+def _direction(change: float) -> str:
+    return "rise" if change > 0 else "fall"
 
 
 def _holds_zero(figures: pd.Series) -> bool:

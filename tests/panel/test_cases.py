@@ -130,6 +130,30 @@ CASES = {
         ["2021", "2022", "2023"],
         "exclude=['Nation', 'South', 'North']",
     ),
+    "orders_with_times.csv": (
+        {"unit": "Shipping Province", "time": "Created at", "outcome": "Total", "every": "day"},
+        {"OK": [25, 15, 20], "TX": [50, 30, 35]},
+        ["2025-03-08", "2025-03-09", "2025-03-10"],
+        "",
+    ),
+    "week_ranges.csv": (
+        {"unit": "Region", "time": "Week", "outcome": "Purchases"},
+        {"North": [40, 44, 41], "South": [20, 23, 22]},
+        ["2025-01-06", "2025-01-13", "2025-01-20"],
+        "",
+    ),
+    "local_midnight_in_utc.csv": (
+        {"unit": "city", "time": "day", "outcome": "sales"},
+        {"Kiel": [200, 201, 202, 203, 204], "Ulm": [100, 101, 102, 103, 104]},
+        ["2025-03-28", "2025-03-29", "2025-03-30", "2025-03-31", "2025-04-01"],
+        "midnight in another time zone",
+    ),
+    "no_region.csv": (
+        {"unit": "region", "time": "day", "outcome": "orders", "exclude": ""},
+        {"North": [40, 44], "South": [20, 23]},
+        ["2025-01-06", "2025-01-07"],
+        "",
+    ),
     "year_and_month.csv": (
         {"unit": "county", "time": ["year", "month"], "outcome": "rate"},
         COUNTS,
@@ -146,3 +170,13 @@ def test_each_case_gives_its_right_values(name):
     assert rows_of(outcomes) == rows
     assert periods_of(outcomes) == periods
     assert warning in said if warning else not said
+
+
+@pytest.mark.parametrize(
+    ("name", "option"), [("no_region.csv", "exclude"), ("orders_with_times.csv", "every")]
+)
+def test_the_error_offers_the_option_that_works(name, option):
+    options = dict(CASES[name][0])
+    value = options.pop(option)
+    with pytest.raises(ValueError, match=f"{option}={value!r}"):
+        read_with_warnings(FOLDER / name, **options)

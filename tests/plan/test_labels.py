@@ -104,7 +104,7 @@ def test_covariates_under_two_levels_of_names_load_also_from_an_older_file(tmp_p
     design = sc.draw_design(sc.Panel(sales, covariates), length=4, max_treated=2)
     design.save(path := tmp_path / "design.json")
     content = json.loads(path.read_bytes())
-    assert (content["format_version"], content.pop("forecast_version")) == (3, 2)
+    assert (content["format_version"], content.pop("forecast_version")) == (4, 3)
     assert sc.load_design(path).balance.index[-1] == ("sales", "max")
 
     del content["checksum"]

@@ -116,10 +116,9 @@ def test_later_data_are_matched_by_label(kind, path):
         with pytest.raises(ValueError, match="time order"):
             design.estimate(sc.Panel(shuffled))
         shuffled = later
-    assert_same(
-        design.estimate(sc.Panel(shuffled), test="placebo"),
-        design.estimate(sc.Panel(outcomes), test="placebo"),
-    )
+    with pytest.warns(sc.warnings.NewUnitWarning, match="a newcomer"):
+        result = design.estimate(sc.Panel(shuffled), test="placebo")
+    assert_same(result, design.estimate(sc.Panel(outcomes), test="placebo"))
 
 
 def test_a_missing_unit_is_an_error(saved):
@@ -162,7 +161,7 @@ DAMAGE = {
     "other JSON": (lambda text: b'{"cells": []}', "not a saved design"),
     "edited": (lambda text: text.replace(b'"max_treated": 3', b'"max_treated": 4'), "edited"),
     "lost key": (lambda text: text.replace(b'"control"', b'"other"', 1), "damaged"),
-    "newer": (lambda text: text.replace(b'_version": 3', b'_version": 4'), "version 4.*Upgrade"),
+    "newer": (lambda text: text.replace(b'_version": 4', b'_version": 5'), "version 5.*Upgrade"),
 }
 
 

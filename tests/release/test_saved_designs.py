@@ -39,7 +39,7 @@ def panel(name, panels):
 
 
 @pytest.mark.parametrize("name", ANALYSES)
-@pytest.mark.expects("UnplannedLengthWarning")
+@pytest.mark.expects("UnplannedLengthWarning", "FalseLiftWarning", "OutdatedForecastWarning")
 def test_the_estimates_stand_still(name, panel):
     design = sc.load_design(DESIGNS / f"{name}.json")
     for options, then in ANALYSES[name]["estimates"]:

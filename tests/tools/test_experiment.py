@@ -1,12 +1,14 @@
 """The commands `design` and `analyse`, from a sales file to both reports."""
 
 import contextlib
+import errno
 import os
 import re
 import shlex
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,7 +16,7 @@ import pytest
 from bs4 import BeautifulSoup
 
 import scdesign as sc
-from scdesign_tools.commands import main
+from scdesign_tools.commands import _parser, main
 
 pytestmark = pytest.mark.slow
 
@@ -85,6 +87,8 @@ def test_the_design_report_says_whom_to_treat_and_what_would_show(design):
     assert design.constraints.never_treat == (101, 102)
     heading, instruction, lift, total, spend = summary("design.html")
     assert heading == "Treat markets {}, {} and {} for 14 days".format(*design.treated.index)
+    assert "Monday 31 March 2025, and the last is Sunday 13 April 2025" in instruction
+    assert page("design.html").title.text == "Plan of the experiment"
     assert "Leave the other 21 markets alone" in instruction
 
     history = untreated().iloc[:, :HISTORY]
@@ -95,7 +99,7 @@ def test_the_design_report_says_whom_to_treat_and_what_would_show(design):
     assert numbers(total)[0] == pytest.approx(percent / 100 * usual * LENGTH, rel=0.005)
     assert numbers(spend)[0] == pytest.approx(numbers(total)[0] / 2, rel=0.001)
     rows = [row.th.text for row in page("design.html").table.tbody.find_all("tr")]
-    assert rows == ["3 markets", "4 markets", "5 markets"]
+    assert rows == ["your 3 markets", *(f"{markets}, drawn anew" for markets in (3, 4, 5))]
     sections = [heading.contents[0] for heading in page("design.html").find_all("h2")[1:]]
     assert sections == ["The test markets", "After the experiment", "The data"]
 
@@ -192,7 +196,8 @@ def test_the_other_kinds_of_design_keep_their_settings(flags, origin, tmp_path, 
         (None, "analyse sales.csv design.json", "The design comes first"),
         (lambda sales: sales.iloc[:, :70], "analyse design.json sales.csv", "history ends with"),
         (lambda sales: sales.iloc[:, :90], "analyse design.json sales.csv", "--end 2025-04-05"),
-        (lambda sales: sales.add_prefix("x", axis=0), "analyse design.json sales.csv", "other"),
+        (lambda sales: sales.add_prefix("x", axis=0), "analyse design.json sales.csv", "'x101'"),
+        (lambda sales: 2 * sales.add_prefix("x", axis=0), "analyse design.json sales.csv", "other"),
         (lambda sales: sales.drop(124), "analyse design.json sales.csv", "--exclude 124"),
         (lambda sales: sales, "analyse design.json sales.csv --exclude 999", "999"),
     ],
@@ -236,3 +241,124 @@ def test_a_minus_sign_reaches_a_pipe_whose_own_encoding_lacks_it(design):
     ]
     printed = subprocess.check_output(command, env=narrow).decode("utf-8")
     assert re.search(r"roll-out: −\d", printed)
+
+
+def test_a_late_start_and_an_early_end(design):
+    sales = untreated()
+    sales.loc[design.treated.index, DAYS[HISTORY + 2 : HISTORY + 16]] *= 1 + LIFT
+    write(sales)
+    for flags, days in (("", 14), ("--end 2025-04-08", 7)):
+        assert run(f"analyse design.json sales.csv --start 2025-04-02 {flags} --report r.html") == 0
+        assert numbers(summary("r.html")[2])[0] == pytest.approx(100 * LIFT, rel=0.25)
+        assert f"for {days} days from 2 April 2025" in page("r.html").get_text()
+    assert page("r.html").h1.text == "Result of the experiment"
+
+
+def test_paused_advertising_in_an_export_that_has_lost_its_first_days(design, capsys):
+    sales = untreated().iloc[:, : HISTORY + LENGTH]
+    sales.loc[design.treated.index, DAYS[HISTORY : HISTORY + LENGTH]] *= 1 - LIFT
+    write(sales.iloc[:, 10:], "rolling.csv")
+    assert run("analyse design.json rolling.csv --saved 5000") == 1
+    assert "add --history FILE" in capsys.readouterr().err
+    assert run("analyse design.json rolling.csv --saved 5000 --history sales.csv") == 0
+    heading, _, _, _, returns = summary("result.html")
+    lost = (untreated() - sales).sum(axis=None)
+    assert heading.startswith("Pausing the advertising lowers sales")
+    assert numbers(returns)[0] == pytest.approx(lost / 5000, rel=0.15)
+    table = pd.read_csv("figures/your_experiment_total.csv", index_col=0)
+    assert table.iloc[-1].tolist() == pytest.approx(numbers(returns), rel=0.005)
+
+
+@pytest.mark.parametrize("outcome", ["1.10", "销售额"])
+def test_months_added_up_from_days_under_the_users_own_names(outcome, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    days = pd.date_range("2022-01-01", "2024-09-10")
+    random = np.random.default_rng(0)
+    sales = pd.DataFrame(
+        random.poisson(random.uniform(200, 400, (24, 1)), (24, len(days))), columns=days
+    )
+
+    def export(table):
+        table.rename_axis(index="store", columns="day").stack().rename(outcome).to_csv("sales.csv")
+
+    export(sales.loc[:, :"2024-06-05"])
+    flags = f"--outcome {outcome} --every month --length 3 --exclude 12 --treated 3 4"
+    assert run(f"design sales.csv --unit store --time day {flags} --report plan.html") == 0
+    plan = " ".join(summary("plan.html"))
+    assert "1 June 2024, and the last is Saturday 31 August 2024" in plan and "÷" not in plan
+
+    sales = sales.drop(12).astype(float)
+    sales.loc[[3, 4], "2024-06-01":] *= 1 + LIFT
+    export(sales)
+    assert run("analyse design.json sales.csv") == 0
+    heading, _, lift, _, dropped = summary("result.html")
+    assert f"raises {outcome} by" in heading and "Dropped the month" in dropped
+    assert numbers(lift)[0] == pytest.approx(100 * LIFT, rel=0.15)
+    by_month = page("result.html").find_all("table")[1]
+    assert by_month.tbody.th.text == "June 2024"
+
+
+def test_new_settings_hold_although_the_earlier_draw_stands(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write(untreated().iloc[:9, :HISTORY])  # so few stores that every pair is on the shortlist
+    designs = []
+    for flags in ("--never-treat 101", "--never-treat 101 --never-control 101", "--exclude 101"):
+        assert run(f"design sales.csv {COLUMNS} {flags} --save {len(designs)}.json") == 0
+        designs.append(sc.load_design(f"{len(designs)}.json"))
+    assert len({tuple(design.treated.index) for design in designs}) == 1
+    assert designs[1].constraints.never_control == (101,) and 101 not in designs[1].control
+    assert "other 6 markets" in summary("2.html")[1]
+
+
+def test_a_report_that_could_not_be_written_is_made_again(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    write(untreated().iloc[:, :HISTORY])
+
+    def full_disk(path, _):
+        raise OSError(errno.ENOSPC, "No space left on device", str(path))
+
+    command = f"design sales.csv {COLUMNS} --length 7"
+    with monkeypatch.context() as patch:
+        patch.setattr("scdesign_tools.page.write_atomically", full_disk)
+        assert run(command) == 1
+    assert re.search("design is saved.*No space.*same command", capsys.readouterr().err)
+    saved = (tmp_path / "design.json").read_bytes()
+    assert run(f"{command} -p alpha 0.1") == 1
+    assert "holds another design" in capsys.readouterr().err
+    assert run(command) == 0
+    markets = "{} and {}".format(*sc.load_design("design.json").treated.index)
+    assert markets in summary("design.html")[0] and (tmp_path / "design.json").read_bytes() == saved
+
+
+@pytest.mark.parametrize("folders", ["aa", "ab"])
+def test_of_two_designs_at_once_one_is_refused(folders, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write(untreated().iloc[:, :HISTORY])
+    command = f"-m scdesign design sales.csv {COLUMNS} --save design.json".split()
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "encoding": "utf-8"}
+    runs = [subprocess.Popen([sys.executable, *command, "--out", out], **pipes) for out in folders]
+    printed = {each.wait(): text for each in runs for text in [each.communicate()[0]]}
+    assert printed.keys() == {0, 1} and "never replaced" in printed[1]
+    assert "{} and {}".format(*sc.load_design("design.json").treated.index) in printed[0]
+
+
+def test_a_report_replaces_neither_a_design_nor_data(design, tmp_path, capsys):
+    shutil.copy("design.json", "kept.html")
+    shutil.copy("sales.csv", "sales.html")
+    before = {path: path.read_bytes() for path in tmp_path.glob("*.html")}
+    for command in (
+        "analyse kept.html sales.csv --report kept.html",
+        "analyse design.json sales.html --report sales.html",
+        f"design sales.csv {COLUMNS} --save other.json --report kept.html",
+        f"design sales.csv {COLUMNS} --save new.html",
+    ):
+        assert run(command) == 1
+        assert "report would replace" in capsys.readouterr().err
+    assert before == {path: path.read_bytes() for path in tmp_path.glob("*.html")}
+
+
+@pytest.mark.parametrize("command", ["design", "analyse"])
+def test_every_flag_is_in_a_test(command):
+    source = Path(__file__).read_text("utf-8")
+    flags = [action.option_strings for action in _parser(command)._actions[1:]]
+    assert not [names for names in flags if names and not re.search(rf"{names[0]}[ \"]", source)]

@@ -1,7 +1,8 @@
 """From a file to a panel.
 
 `files` reads raw cells, and `table` selects the named columns. `totals_and_notes` and `selection`
-leave out what is not data. `dates` and `numbers` parse the rest, and `pivot` arranges it.
+leave out what is not data. `dates` and `numbers` parse the rest, `steps` or `adding_up` settles the
+periods, and `pivot` arranges the values.
 """
 
 import os
@@ -17,12 +18,22 @@ from scdesign.basics.labels import as_tuple, listing
 from scdesign.panel.panel import Panel
 from scdesign.warnings import ReadingWarning
 
-from . import numbers
-from .dates import UNEVEN, Timeline, of_the_usual_kind
+from . import adding_up, numbers
+from .dates import Timeline, of_the_usual_kind
 from .files import open_source
 from .labels import check_size
-from .pivot import MISSING, REPEATED, combine, complete, covariate_by_unit, read_units, words_among
+from .pivot import (
+    MISSING,
+    REPEATED,
+    add_up,
+    combine,
+    complete,
+    covariate_by_unit,
+    read_units,
+    words_among,
+)
 from .selection import Exclusions, excluded_periods, find_exclusions, find_kept, within_range
+from .steps import UNEVEN
 from .table import Layout, Table, gather
 from .totals_and_notes import (
     only_periods,
@@ -54,13 +65,15 @@ def read_panel(
     exclude: Hashable | Iterable[Hashable] | Mapping[str, Any] = None,
     keep: Hashable | Iterable[Hashable] = None,
     periods: Sequence[Any] | None = None,
+    every: str | None = None,
 ) -> Panel:
     """Read a DataFrame, or a CSV, TSV, Excel, Stata or Parquet file, which may be compressed.
 
     Parameters
     ----------
     source : str, Path or DataFrame
-        The table, of at most 5,000 units and 50 million cells (units times periods).
+        The table, of at most 5,000 units and 50 million cells (units times periods). A DataFrame
+        may be one of pandas or of polars.
     unit, time, outcome : label, optional
         Column names. Give all three for a long table, `unit` alone for a table with a column for
         each period, and `time` alone for one with a column for each unit. `time` may be a list,
@@ -93,6 +106,9 @@ def read_panel(
         Columns or units that are data, although they look like a calendar, a flag or a total.
     periods : tuple, optional
         The first and the last period to read, such as `(2001, 2019)`. Either may be None.
+    every : {"day", "week", "month"}, optional
+        Add orders or days up into these periods, by the clock time as written. Weeks begin on
+        Monday. A first or last week or month that the file's days do not fill is dropped.
 
     Returns
     -------
@@ -121,34 +137,50 @@ def read_panel(
     choice(missing, "missing", MISSING)
     choice(repeated, "repeated", REPEATED)
     choice(uneven, "uneven", UNEVEN)
+    choice(every, "every", (None, *adding_up.PERIODS))
     predictors = list(as_tuple(covariates))
     weights = [] if weight is None or weight in predictors else [weight]
     layout = Layout(unit, _time_columns(time, source), outcome, (*predictors, *weights))
-    timeline = Timeline(dayfirst, date_format, uneven)
+    timeline = Timeline(dayfirst, date_format, uneven, every)
 
     # The cells that hold data, and the period that each label means.
     opened = open_source(source, layout, encoding, sheet)
-    table = gather(opened, layout)
+    table = gather(opened, layout, adds_up=every is not None)
     style = numbers.Style(decimal, table.numbers.shown_mark(), opened.separator == ",")
     exclusions = find_exclusions(table, exclude)
     kept = find_kept(table, keep)
     table, meant = _data(table, exclusions, kept, timeline)
+    moments = meant
+    if every:
+        meant = adding_up.first_days(moments, every)
     excluded = excluded_periods(table, meant, exclusions)
-    table = _without_periods(table, meant.index[excluded | ~within_range(meant, periods)])
+    unwanted = excluded | ~within_range(meant, periods)
+    if every:
+        unwanted = unwanted | adding_up.unfilled(moments, meant, every)
+    table = _without_periods(table, meant.index[unwanted])
 
     # The unit and the period that each cell belongs to.
     units, unit_places = read_units(list(table.labels(unit).categories))
     used = meant[table.labels(layout.time).categories]
-    if repeated == "error":
-        timeline.refuse_collisions(used)
-    times = timeline.periods(used, meant[excluded], len(units))
+    if every:
+        times = adding_up.all_periods(used, every, len(units))
+        times = times[times.isin(used) if uneven == "keep" else ~times.isin(meant[excluded])]
+    else:
+        if repeated == "error":
+            timeline.refuse_collisions(used)
+        times = timeline.periods(used, meant[excluded], len(units))
     unit_of_cell = table.spread(unit, unit_places)
     period_of_cell = table.spread(layout.time, times.get_indexer(used))
     slots = (unit_of_cell * len(times) + period_of_cell).ravel()
 
     # One value for each unit and period.
     values = numbers.read(table.numbers, table.cells, table.where, style)
-    grid = combine(table, slots, values, len(units) * len(times), repeated, missing)
+    size = len(units) * len(times)
+    if every:
+        moment_of_cell = table.spread(layout.time, pd.factorize(moments[used.index])[0]).ravel()
+        grid = add_up(table, slots, moment_of_cell, values, size, repeated, missing)
+    else:
+        grid = combine(table, slots, values, size, repeated, missing)
     found = pd.DataFrame(
         grid.reshape(len(units), -1), units.rename(unit), times.rename(layout.time)
     )

@@ -7,19 +7,19 @@ from collections import Counter
 from collections.abc import Callable, Hashable
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
-from functools import partial
-from typing import Any
+from datetime import UTC, datetime, time, timedelta
+from functools import lru_cache, partial
 
 import numpy as np
 import pandas as pd
 
 from scdesign.basics.advice import setting
 from scdesign.basics.checks import warn
-from scdesign.basics.labels import listing, quote
-from scdesign.warnings import ReadingWarning
+from scdesign.basics.labels import quote
+from scdesign.warnings import ReadingWarning, UnfinishedPeriodWarning
 
-from .labels import as_text, calendar_code, check_size, more
+from .labels import as_text, calendar_code, check_size
+from .steps import even_periods, odd_steps
 from .table import Table
 
 _NUMBERED = re.compile(r"((?:t|\D*[\s=])?(?=[+-]\d)|\D*)([+-]?[0-9]{1,18})(?:\.0+)?")
@@ -56,10 +56,12 @@ _AFTER_YEAR = {
 _MONTH_AND_NUMBER = re.compile(r"([^\W\d]{3,})(\W*)\d\d?")
 _SOME_YEARS = (1900, 1903, 1904)  # for dates without one: with no leap day, a later one, or one
 _HALF_YEAR = timedelta(days=183)
-_STATA_WEEKS = 52  # in every year: the last is a day or two longer
-_LAST_YEAR = 2100  # a larger number that names a period is a count, or a date in a code
-
-UNEVEN = ("error", "keep", "insert")
+_RANGE = re.compile(r"\s+(?:-|to|bis|through)\s+|\s*[–—~|]\s*|\.\.+")
+_SHORTEST_DATE = len("20240131")
+_LONGEST_RANGE = timedelta(days=366)
+_REMEMBERED = 100_000  # days, and times of day: a file of orders repeats both many times
+_NOON = 12
+_HOUR = timedelta(hours=1)
 
 
 @dataclass(frozen=True)
@@ -69,13 +71,53 @@ class Timeline:
     dayfirst: bool | None
     date_format: str | None
     uneven: str
+    every: str | None = None
 
     def meanings(self, table: Table) -> pd.Series:
         """The period that each of the table's labels means, indexed by label."""
         labels = list(table.labels(table.layout.time).categories)
         date_format = self.date_format or format_of_columns(table.layout.time_columns, labels)
         periods = read_periods(labels, partial(_place, table), self.dayfirst, date_format)
+        if isinstance(periods, list):
+            _warn_of_short_range(labels, periods, self.dayfirst)
+            periods = self._without_zone(periods)
         return pd.Series(periods, pd.Index(labels, dtype=object))
+
+    def _without_zone(self, dates: list[datetime]) -> pd.DatetimeIndex:
+        """The clock times as written, unless a change of clock would spoil their steps."""
+        written = pd.DatetimeIndex([date.replace(tzinfo=None) for date in dates])
+        offsets = {date.utcoffset() for date in dates}
+        if offsets == {timedelta(0)} and _are_local_midnights(written):
+            return self._local_days(written)
+        if self.every or len(offsets) == 1 or len({date.time() for date in dates}) == 1:
+            return written
+        if None in offsets:
+            bare = next(date for date in dates if not date.tzinfo)
+            raise ValueError(f"The time {bare} has no zone, but others have. Give all or none one.")
+        warn(
+            "The times have different offsets from UTC, so they were all converted to UTC.",
+            ReadingWarning,
+        )
+        return pd.DatetimeIndex([date.astimezone(UTC).replace(tzinfo=None) for date in dates])
+
+    def _local_days(self, times: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        """The days whose midnights these times in UTC are.
+
+        Times that are even as they stand are kept, since saved designs have such labels.
+        """
+        days = times.round("D")
+        first = times.argmin()
+        found = (
+            f"Times such as {times[first]:%Y-%m-%d %H:%M} UTC look like midnight in another time "
+            f"zone, on {days[first]:%Y-%m-%d}."
+        )
+        if self.every or (self.uneven != "keep" and len(set(times.time)) > 1):
+            warn(f"{found} They were read as those days.", ReadingWarning)
+            return days
+        if days[first] > times[first]:
+            advice = f"They stay as written, a day early. {setting('every')} reads them as days."
+            warn(f"{found} {advice}", ReadingWarning)
+        return times
 
     def periods(self, meant: pd.Series, excluded: pd.Series, units: int) -> pd.Index:
         """The periods in order. One that was `excluded` leaves no uneven step behind."""
@@ -111,16 +153,19 @@ def _place(table: Table, label: int) -> str:
 
 def read_periods(
     labels: list[str], where: Callable[[int], str], dayfirst: bool | None, date_format: str | None
-) -> pd.Index:
-    """The period that each label means. `where` says where a label stands in the source."""
+) -> pd.Index | list[datetime]:
+    """The period that each label means. Dates, which may have time zones, come as a list.
+
+    `where` says where a label stands in the source.
+    """
     if date_format:
-        return _local(_dates(labels, where, dayfirst, week_format(labels, date_format)))
+        return _dates(labels, where, dayfirst, week_format(labels, date_format))
     labels = _with_final_zeros([_FOOTNOTE.sub("", label) for label in labels])
     if _are_decimal_years(labels):
         return _decimal_years(labels)
     numbers = _numbers(labels, where)
     if numbers is None:
-        return _local(_dates(labels, where, dayfirst, None))
+        return _dates(labels, where, dayfirst, None)
     return numbers
 
 
@@ -281,19 +326,37 @@ def _refuse_unclear_year(labels: list[str], place: str, dates: list[datetime]) -
         )
 
 
-def _local(dates: list[datetime]) -> pd.DatetimeIndex:
-    """Dates without a zone: as written, unless a change of clock would spoil their steps."""
-    offsets = {date.utcoffset() for date in dates}
-    if len(offsets) > 1 and len({date.time() for date in dates}) > 1:
-        if None in offsets:
-            bare = next(date for date in dates if not date.tzinfo)
-            raise ValueError(f"The time {bare} has no zone, but others have. Give all or none one.")
+def _are_local_midnights(times: pd.DatetimeIndex) -> bool:
+    """Whether there is one time a day, on the hour or half hour, which only summer time moves."""
+    distinct = times.unique()
+    offsets = distinct - distinct.round("D")
+    if len(distinct) < 3 or distinct.round("D").has_duplicates or (distinct.hour == _NOON).any():
+        return False
+    is_tidy = (distinct == distinct.round("30min")).all()
+    moves = offsets.max() - offsets.min()
+    return is_tidy and (moves == _HOUR or (not moves and bool(offsets[0])))
+
+
+def _warn_of_short_range(labels: list[str], starts: list[datetime], dayfirst: bool | None) -> None:
+    """A label such as "20 Jan 2025 - 22 Jan 2025" shows that the last period was not over."""
+    if len(labels) < 2 or not _ends(labels[0]):
+        return
+    lengths = {}
+    for label, start in zip(labels, starts, strict=True):
+        orders = [True, False] if dayfirst is None else [dayfirst]
+        ranges = filter(None, (_range(label, order) for order in orders))
+        lengths[start] = next((last - first for first, last in ranges if first == start), None)
+    last = max(starts)
+    length = lengths.pop(last)
+    if length is None or (last + length + timedelta(days=1)).day == last.day == 1:
+        return  # February is short, but whole
+    if lengths and all(other and length < other for other in lengths.values()):
+        label = labels[starts.index(last)]
         warn(
-            "The times have different offsets from UTC, so they were all converted to UTC.",
-            ReadingWarning,
+            f"The last period, {label!r}, is shorter than the others, so it was probably not over. "
+            f"Export the data again when it is, or set {setting('exclude', label)}.",
+            UnfinishedPeriodWarning,
         )
-        dates = [date.astimezone(UTC) for date in dates]
-    return pd.DatetimeIndex([date.replace(tzinfo=None) for date in dates])
 
 
 # --- One label as a date ---
@@ -304,14 +367,56 @@ def read_date(label: str, dayfirst: bool, date_format: str | None = None) -> dat
     with suppress(ValueError, re.error):
         if date_format:
             return _formatted(label, date_format)
+    if not date_format and (span := _range(label, dayfirst)):
+        return span[0]
     with suppress(ValueError):
         return datetime.fromisoformat(label)
     with suppress(ValueError, KeyError, OverflowError):
         if not date_format:
             day, *clock = _CLOCK.split(label, maxsplit=1)
             date = _day(day, dayfirst)
-            return pd.Timestamp(f"{date.date()} {clock[0]}").to_pydatetime() if clock else date
+            return datetime.combine(date, _time(clock[0])) if clock else date
     return None
+
+
+def _range(label: str, dayfirst: bool) -> tuple[datetime, datetime] | None:
+    """The first and the last day of a label such as "Jan 6 - Jan 12, 2025"."""
+    ends = _ends(label)
+    if not ends:
+        return None
+    first, last = ends
+    if within_month := re.fullmatch(r"([^\W\d]+) \d\d? \d\d?,? \d{4}", f"{first} {last}"):
+        last = f"{within_month[1]} {last}"
+    end = read_date(last, dayfirst)
+    if end is None:
+        return None
+    # The first day may leave out what it shares with the last.
+    for shared in (
+        "",
+        f" {calendar.month_name[end.month]} {end.year}",
+        f" {end.year}",
+        f" {end.year - 1}",
+    ):
+        with suppress(ValueError, KeyError, OverflowError):
+            start = _day(first + shared, dayfirst) if shared else read_date(first, dayfirst)
+            if start and timedelta(0) <= end.date() - start.date() <= _LONGEST_RANGE:
+                return start, end
+    return None
+
+
+def _ends(label: str) -> list[str] | None:
+    """The two halves of a label that may be a range of dates."""
+    middle = len(label) // 2
+    if middle >= _SHORTEST_DATE and label[middle] in "-/_" and len(label) % 2:
+        halves = [label[:middle].strip(), label[middle + 1 :].strip()]
+    else:
+        halves = _RANGE.split(label)
+    return halves if len(halves) == 2 else None
+
+
+@lru_cache(_REMEMBERED)
+def _time(text: str) -> time:
+    return pd.Timestamp(f"2000-01-01 {text}").to_pydatetime(warn=False).timetz()
 
 
 def read_dates(labels: list[str], dayfirst: bool, date_format: str | None) -> list[datetime | None]:
@@ -374,6 +479,7 @@ def _formatted(label: str, date_format: str) -> datetime:
     return date
 
 
+@lru_cache(_REMEMBERED)
 def _day(text: str, dayfirst: bool) -> datetime:
     shape, numbers = _shape(text)
     meaning = ("dmy" if dayfirst else "mdy") if shape in ("nnY", "nnn") else _SHAPES[shape]
@@ -472,91 +578,3 @@ def _likely_formats(label: str) -> dict[str, str]:
 
 def _flaws(labels: list[str], dayfirst: bool, date_format: str | None) -> float:
     return _disorder(read_dates(labels, dayfirst, date_format))
-
-
-# --- Whether the periods are evenly spaced, and which are absent if not ---
-
-
-def odd_steps(periods: pd.Index) -> int:
-    """How many steps between the sorted `periods` differ from the commonest."""
-    if len(periods) < 3:
-        return 0
-    steps = np.diff(_clock(periods)[0])
-    return int((steps != _commonest(steps)).sum())
-
-
-def even_periods(periods: pd.Index, units: int, uneven: str, better: Callable[[], str]) -> pd.Index:
-    """The sorted `periods`, with the absent ones inserted if the user asks for that.
-
-    `better` gives advice if the labels would be more even when read in another way.
-    """
-    if uneven == "keep" or not odd_steps(periods):
-        return periods
-    ticks, period_at = _clock(periods)
-    steps = np.diff(ticks)
-    step = _commonest(steps)
-    regular = not (steps % step).any()
-    count = int(ticks[-1] - ticks[0]) // step + 1
-    if uneven == "insert" and regular:
-        check_size(units, count)
-        full = pd.Index([period_at(i * step) for i in range(count)], dtype=periods.dtype)
-        warn(
-            f"Inserted the period {listing(full.difference(periods))}, which no unit has.",
-            ReadingWarning,
-        )
-        return full
-    odd = np.flatnonzero(steps != step)
-    before = periods[odd[0]]
-    after = periods[odd[0] + 1]
-    due = period_at(ticks[odd[0]] - ticks[0] + step)
-    insert = (
-        f", or {setting('uneven', 'insert')} to add the absent periods as missing values"
-        if regular
-        else ""
-    )
-    remedy = f"set {setting('uneven', 'keep')} to take them as they are{insert}"
-    # Large numbers with wide holes between them are dates in some code, and `uneven` would hide it.
-    if periods.dtype.kind == "i" and periods[-1] > _LAST_YEAR and count > 2 * len(periods):
-        remedy = (
-            f"describe the dates that these numbers stand for in {setting('date_format')}, as for "
-            "strptime"
-        )
-    raise ValueError(
-        f"The time steps are uneven: {quote(before)} is followed by {quote(after)} instead of "
-        f"{quote(due)}{more(odd.size)}. Check the periods, or {better() or remedy}."
-    )
-
-
-def _commonest(steps: np.ndarray) -> int:
-    lengths, counts = np.unique(steps, return_counts=True)
-    return int(lengths[counts.argmax()])
-
-
-def _clock(periods: pd.Index) -> tuple[np.ndarray, Callable[[int], Any]]:
-    """The periods counted in their calendar's ticks, and the period some ticks after the first."""
-    first = periods[0]
-
-    def ticks_of(length: Any) -> Callable[[int], Any]:
-        return lambda ticks: first + int(ticks) * length
-
-    if not isinstance(periods, pd.DatetimeIndex):
-        return periods.to_numpy(), ticks_of(1)
-    if len(set(periods.time)) == 1:
-        months = (12 * periods.year + periods.month).to_numpy()
-        if periods.is_month_end.all():
-            return months, ticks_of(pd.offsets.MonthEnd())
-        if periods.day.nunique() == 1:
-            return months, ticks_of(pd.DateOffset(months=1))
-        days = periods.to_numpy().astype("datetime64[D]")
-        if np.is_busday(days).all() and np.diff(days).min() == np.timedelta64(1, "D"):
-            return np.busday_count(days[0], days), ticks_of(pd.offsets.BusinessDay())
-        weeks, odd_days = np.divmod(periods.day_of_year.to_numpy() - 1, 7)
-        if not odd_days.any() and weeks.max() < _STATA_WEEKS and periods.year.nunique() > 1:
-            ticks = _STATA_WEEKS * periods.year.to_numpy() + weeks
-            return ticks, lambda later: _stata_week(ticks[0] + later)
-    return periods.as_unit("us").asi8, ticks_of(pd.Timedelta(microseconds=1))
-
-
-def _stata_week(count: int) -> datetime:
-    year, week = divmod(int(count), _STATA_WEEKS)
-    return datetime(year, 1, 1) + timedelta(weeks=week)

@@ -118,10 +118,13 @@ def open_source(
     source: Any, layout: Layout, encoding: str | None, sheet: str | int | None
 ) -> Source:
     """Find the table in `source`. A file's content tells its format, whatever its name."""
+    if hasattr(source, "to_pandas"):  # as the tables of polars and pyarrow have
+        source = source.to_pandas()
     if isinstance(source, pd.DataFrame):
         return _frame(source, layout)
     if not isinstance(source, str | os.PathLike):
-        raise ValueError(f"source is a {type(source).__name__}. Give a path or a DataFrame.")
+        kind = type(source).__name__
+        raise ValueError(f"source is a {kind}. Give a path or a DataFrame, of pandas or polars.")
     path = Path(source).expanduser()
     if path.is_dir():
         raise ValueError(f"{path} is a folder. Give the path of one file.")

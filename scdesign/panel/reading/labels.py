@@ -87,8 +87,8 @@ def check_size(units: int, periods: int) -> None:
         raise TooLarge(
             f"The table has at least {units:,} units and {periods:,} periods. The limits are "
             f"{MOST_UNITS:,} units and {MOST_CELLS:,} cells (units times periods). Check that "
-            f"{setting('unit')} and {setting('time')} name the right columns, or combine units or "
-            "periods into larger ones."
+            f"{setting('unit')} and {setting('time')} name the right columns. If each row is an "
+            f"order, add them up with {setting('every', 'day')}."
         )
 
 

@@ -77,6 +77,41 @@ def combine(
     return combined
 
 
+def add_up(
+    table: Table,
+    slots: np.ndarray,
+    moments: np.ndarray,
+    values: np.ndarray,
+    size: int,
+    repeated: str,
+    missing: str,
+) -> np.ndarray:
+    """The sum in each slot. `repeated` concerns the cells of one slot that share a moment too."""
+    pairs, distinct = pd.factorize(slots * (moments.max() + 1) + moments)
+    if repeated in ("drop", "mean"):
+        parts = combine(table, pairs, values, len(distinct), repeated, missing)
+    else:
+        parts = _of_parts(pairs, values, len(distinct), "sum")
+    if repeated == "error":
+        _warn_of_copies(table, pairs, values)
+    sums = _of_parts(distinct // (moments.max() + 1), parts, size, "sum")
+    _report_empty_parts(table, np.isnan(values) & ~np.isnan(sums[slots]), "sum", missing)
+    return sums
+
+
+def _warn_of_copies(table: Table, pairs: np.ndarray, values: np.ndarray) -> None:
+    """Two orders may share a moment. If all that do are equal, two exports probably overlap."""
+    cells = pd.DataFrame({"pair": pairs, "value": values})
+    is_repeat = cells.duplicated("pair").to_numpy()
+    if is_repeat.any() and cells.duplicated().sum() == is_repeat.sum():
+        warn(
+            f"{_cell(table, int(is_repeat.argmax()))} repeats an earlier row"
+            f"{more(is_repeat.sum())}. Each was added. If they are copies, set "
+            f"{setting('repeated', 'drop')}.",
+            ReadingWarning,
+        )
+
+
 def _advice_on_repeats(table: Table, are_copies: bool) -> str:
     layout = table.layout
     if layout.outcome is not None:

@@ -20,6 +20,14 @@ _KINDS = ("units", "periods")
 _CALENDAR_SPAN = re.compile(r"[12]\d{3}(-\d\d){0,2}|\d{4}-?Q[1-4]")
 
 
+class UnknownName(ValueError):
+    """`exclude` or `keep` names something that the table does not have."""
+
+    def __init__(self, message: str, name: Any = None) -> None:
+        super().__init__(message)
+        self.name = name
+
+
 @dataclass(frozen=True)
 class Exclusions:
     """The table's own labels that `exclude` names, and the names that may yet be periods."""
@@ -48,7 +56,7 @@ def find_exclusions(table: Table, exclude: Any) -> Exclusions:
         if not (as_unit or as_period or _matches(name, table.header)):
             if "periods" not in kinds:
                 hint = suggestion(units, name, "unit")
-                raise ValueError(f"exclude names {quote(name)}, which is no unit. {hint}")
+                raise UnknownName(f"exclude names {quote(name)}, which is no unit. {hint}", name)
             found.unmatched.append(name)
     return found
 
@@ -60,7 +68,7 @@ def find_kept(table: Table, keep: Any) -> set[str]:
     for name in as_tuple(keep):
         if not (found := _matches(name, labels)):
             hint = suggestion(pd.Index(labels), name, "label")
-            raise ValueError(f"keep names {quote(name)}, which is no column or unit. {hint}")
+            raise UnknownName(f"keep names {quote(name)}, which is no column or unit. {hint}", name)
         kept |= found
     return kept
 
@@ -73,9 +81,10 @@ def excluded_periods(table: Table, meant: pd.Series, exclusions: Exclusions) -> 
         named = np.zeros(len(meant), dtype=bool) if span is None else meant.between(*span)
         if not named.any():
             labels = [*table.labels(table.layout.unit).categories, *meant.index]
-            raise ValueError(
+            raise UnknownName(
                 f"exclude names {quote(name)}, which is no unit, period or column. "
-                f"{suggestion(pd.Index(labels), name, 'label')}"
+                f"{suggestion(pd.Index(labels), name, 'label')}",
+                name,
             )
         excluded = excluded | np.asarray(named)
     return excluded

@@ -293,8 +293,11 @@ class Table:
         )
 
 
-def gather(source: Source, layout: Layout) -> Table:
-    """Read the source to its end, or until it proves too large."""
+def gather(source: Source, layout: Layout, adds_up: bool = False) -> Table:
+    """Read the source to its end, or until it proves too large.
+
+    If the reader `adds_up` the rows, their many times are not yet periods, and do not count.
+    """
     places = layout.positions(source.header)
     columns = [i for i in range(len(source.header)) if i not in places.values()]
     if layout.outcome is not None:
@@ -308,7 +311,7 @@ def gather(source: Source, layout: Layout) -> Table:
             parts = [as_labels(block.iloc[:, places[name]]) for name in layout.columns_of(key)]
             keys[key] = parts[0] if len(parts) == 1 else _joined(parts)
             seen[key].update(keys[key].categories)
-        check_size(at_least(layout.unit), at_least(layout.time))
+        check_size(at_least(layout.unit), 1 if adds_up else at_least(layout.time))
         return keys
 
     def at_least(key: Hashable) -> int:

@@ -152,9 +152,12 @@ def _refuse_unlabelled(table: Table, stray: np.ndarray, blanks: np.ndarray) -> N
         return
     row = int(stray.argmax())
     key = table.layout.keys[blanks[:, row].argmax()]
+    remedy = f"leave such rows out with {setting('exclude', '')}"
+    if key != table.layout.unit:
+        remedy = "remove it"
     raise ValueError(
         f"A value has nothing in the column {key!r} ({table.where(row * len(table.headings))})"
-        f"{more(stray.sum())}. Label every row, also where cells were merged, or remove it."
+        f"{more(stray.sum())}. Label every row, also where cells were merged, or {remedy}."
     )
 
 
