@@ -187,10 +187,10 @@ def _describe(periods: pd.Index, changes: np.ndarray, old: np.ndarray) -> str:
         sizes = 100 * sizes / old[changed]
     largest = np.abs(sizes).argmax()
     when = words.when(periods[changed[largest]])
-    found = f"Their average moved by {form(sizes[largest])} in one {words.step} ({when})."
+    found = f"The revised outcomes moved by {form(sizes[largest])} in one {words.step} ({when})."
     if len(changed) > 1:
         found = (
-            f"Their average moved in {words.counted(len(changed), words.step)}, from "
+            f"The revised outcomes moved in {words.counted(len(changed), words.step)}, from "
             f"{words.when(periods[changed[0]])} to {words.when(periods[changed[-1]])}, by "
             f"{form(sizes.mean())} on average and {form(sizes[largest])} at most ({when})."
         )
@@ -199,12 +199,13 @@ def _describe(periods: pd.Index, changes: np.ndarray, old: np.ndarray) -> str:
         return f"{found} That looks like a change of currency or of scale."
     if len(changed) == len(periods):
         return f"{found} If this is a second outcome, {_with_other_outcome()}."
-    if changed[largest] == len(periods) - 1 and sizes[largest] > 0:
+    stands_out = (np.abs(sizes) >= np.abs(sizes[largest]) / 2).sum() == 1
+    if stands_out and changed[largest] == len(periods) - 1 and sizes[largest] > 0:
         return (
             f"{found} The history's last {words.step} was probably not complete when the design "
             "was made. If the treatment began within it, the estimate is too small."
         )
-    if changed[largest] == 0 and sizes[largest] < 0:
+    if stands_out and changed[largest] == 0 and sizes[largest] < 0:
         return f"{found} This export probably begins in the middle of that {words.step}."
     return f"{found} Late records or corrections may explain it. Check that it is intended."
 

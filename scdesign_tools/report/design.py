@@ -17,6 +17,7 @@ from scdesign.plan.specification import Stages
 from scdesign.warnings import ScdesignWarning
 from scdesign.workflow.design import record_of
 
+from .alternatives import alternatives_to
 from .days import DAY, Calendar, in_words
 from .markup import Caution, card, opening, row, screen, tag, warning_boxes
 from .pictures import paths_picture
@@ -29,7 +30,7 @@ def design_screen(
     *,
     length: int,
     detectable: pd.Series | None = None,
-    alternatives: Mapping[int, pd.DataFrame] | None = None,
+    testing: dict[str, Any] | None = None,
     in_percent: bool = True,
     start: Any = None,
     expected_return: float | None = None,
@@ -49,9 +50,9 @@ def design_screen(
         The planned number of experiment periods.
     detectable : Series, optional
         The smallest effects that would show, by the length of the experiment.
-    alternatives : dict of DataFrame, optional
-        The same for other designs, by their number of markets. Each table has a column for each
-        length, and a row for each design of that size.
+    testing : dict, optional
+        The `test`, `estimator`, `alpha` and `alternative` behind those figures. With them, the
+        screen also shows what more markets would detect.
     in_percent : bool
         Whether those effects are percentages, and not amounts for one market in one period.
     start : period, optional
@@ -96,15 +97,17 @@ def design_screen(
             "so any gap there is an error of the prediction."
         )
     if detectable is not None and detectable.map(math.isfinite).any():
-        exhibits.append(_alternatives(design, detectable, alternatives or {}, words, in_percent))
+        alternatives = {}
+        if testing is not None:
+            lengths = list(detectable.index)
+            alternatives = alternatives_to(design, history, lengths, testing, in_percent)
+        exhibits.append(_alternatives(design, detectable, alternatives, words, in_percent))
         notes.append(
             "In the table, nearer to zero is better. More time does not always help, since longer "
             "predictions can miss by more."
         )
         if alternatives and design.shortlist is not None:
-            notes.append(
-                "A range shows how much another draw could differ, judging by a few of its sets."
-            )
+            notes.append("A range runs from the luckiest draw of that size to the unluckiest.")
     parts += [row(exhibits), tag("p", " ".join(notes), "margin: 0; font-size: 0.9rem")]
     return screen(parts)
 
@@ -216,10 +219,12 @@ def _alternatives(
 
     rows = {f"your {words.counted(len(design.treated), 'market')}": detectable.map(form)}
     for markets, effects in alternatives.items():
+        if markets == len(design.treated) and design.shortlist is not None:
+            effects = pd.concat([effects, detectable.to_frame().T])
         name = (
             words.counted(markets, "market")
             if design.shortlist is None
-            else f"{markets}, drawn anew"
+            else f"any draw of {markets}"
         )
         rows[name] = effects.apply(span)
     table = pd.DataFrame(rows).T

@@ -257,9 +257,7 @@ class _Finding:
         sentences = [f"That is unlikely to be luck, so the change can be told from zero. {chance}."]
         if self.saved is not None:
             expected = "A fall is the expected result, and shows that the advertising works."
-            sentences.insert(
-                0, "A fall was expected, so check the data." if has_risen else expected
-            )
+            sentences.append("A fall was expected, so check the data." if has_risen else expected)
         elif self.spend is not None and not has_risen:
             sentences.append(
                 f"If this test paused advertising, give {setting('saved')} in place of "

@@ -99,7 +99,7 @@ def test_the_design_report_says_whom_to_treat_and_what_would_show(design):
     assert numbers(total)[0] == pytest.approx(percent / 100 * usual * LENGTH, rel=0.005)
     assert numbers(spend)[0] == pytest.approx(numbers(total)[0] / 2, rel=0.001)
     rows = [row.th.text for row in page("design.html").table.tbody.find_all("tr")]
-    assert rows == ["your 3 markets", *(f"{markets}, drawn anew" for markets in (3, 4, 5))]
+    assert rows == ["your 3 markets", *(f"any draw of {markets}" for markets in (3, 4, 5))]
     sections = [heading.contents[0] for heading in page("design.html").find_all("h2")[1:]]
     assert sections == ["The test markets", "After the experiment", "The data"]
 

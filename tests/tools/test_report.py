@@ -13,6 +13,7 @@ from bs4 import BeautifulSoup
 import scdesign as sc
 from scdesign.notebook import Wording
 from scdesign_tools.report import design_screen, read_experiment, result_screen
+from scdesign_tools.report.alternatives import alternatives_to
 
 HISTORY = 40
 LENGTH = 4
@@ -153,13 +154,28 @@ def test_a_false_lift_is_on_the_design_screen_and_in_the_results_heading(untreat
     assert headlines(shown)[0].endswith("but its cause is in doubt")
 
 
-def test_the_table_gives_a_range_for_other_draws(design, history):
-    others = {3: pd.DataFrame({LENGTH: [6.0, 9.9, 5.9]}), 4: pd.DataFrame({LENGTH: [4.0]})}
-    options = {"detectable": pd.Series({LENGTH: 5.0}), "alternatives": others}
-    page = BeautifulSoup(
-        design_screen(design, history, WORDS, length=LENGTH, **options).data, "html.parser"
+def test_the_table_gives_the_range_that_real_draws_have(history):
+    def detectable(markets, seed):
+        drawn = sc.draw_design(history, length=LENGTH, max_treated=markets, seed=seed)
+        return drawn, drawn.power(LENGTH, proportional=True).detectable["percent"]
+
+    design, own = detectable(2, 0)
+    testing = {"test": "randomization", "estimator": "forecast"}
+    tables = alternatives_to(design, history, [LENGTH], testing, in_percent=True)
+    assert list(tables) == [2, 3, 4]
+    assert tables[2].loc[0, LENGTH] == pytest.approx(own[LENGTH], rel=0.05)
+    for seed in range(1, 5):
+        drawn, real = detectable(3, seed)
+        listed = list(drawn.shortlist["treated"])
+        first = tuple(detectable(3, 0)[0].treated.index)
+        row = [first, *(each for each in listed if each != first)].index(tuple(drawn.treated.index))
+        assert tables[3].loc[row, LENGTH] == pytest.approx(real[LENGTH], rel=0.05)
+
+    shown = design_screen(design, history, WORDS, length=LENGTH, detectable=own, testing=testing)
+    lowest, highest = tables[4][LENGTH].agg(["min", "max"]).map(WORDS.percent).str.lstrip("+")
+    assert (
+        BeautifulSoup(shown.data, "html.parser").find_all("td")[-1].text == f"{lowest} to {highest}"
     )
-    assert [cell.text for cell in page.find_all("td")] == ["5.0%", "5.9% to 9.9%", "4.0%"]
 
 
 @pytest.mark.parametrize(
