@@ -59,13 +59,20 @@ def main(words: list[str] | None = None) -> int:
     try:
         return _carry_out(command, flags)
     except (RunError, OSError) as error:
-        print(f"\nError: {error}", file=sys.stderr)
+        print(f"\nError: {_in_words(error)}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("\nInterrupted. Finished results and stored replications are kept.", file=sys.stderr)
         return SIGNALLED + signal.SIGINT
     finally:
         signal.signal(signal.SIGTERM, handler)
+
+
+def _in_words(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename:
+        advice = "Check the path, your rights to it, and the room on its disk."
+        return f"Could not use {error.filename} ({error.strerror}). {advice}"
+    return str(error)
 
 
 def _print_any_text() -> None:

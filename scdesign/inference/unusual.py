@@ -23,29 +23,35 @@ HISTORY_FACTOR = 5
 MOST_JUMPS = 3  # in one unit's history: any more are part of its usual range
 EVENTS_SHOWN = 3
 
-# The last period is compared with the one before it and, in case the periods are days or months,
-# with the same one a week or a year earlier.
-LAGS = (1, 7, 12)
+# The last period is compared with the one before it, and with the same one a cycle earlier.
+CYCLES = {"day": 7, "month": 12, "quarter": 4}
+LONGEST_CYCLE = max(CYCLES.values())
 RECENT = 60  # such changes show what is usual: with weeks, that includes last year's holidays
 LEAST_CHANGES = 8
-# A drop is unusual if it is a quarter deeper than any before it, and a tenth beyond that.
-DEEPER = 1.25
+# A drop is unusual if it is deeper than any of the n before it by a factor of 1 + DEEPER / n, since
+# few changes say little about the extremes, and by a further tenth.
+DEEPER = 15
 MARGIN = 0.9
 
 
 def warn_of_unfinished_period(table: pd.DataFrame, stage: str) -> None:
     """Warn if the last period of the "history" or the "experiment" is low in most units."""
-    outcomes = table.to_numpy()[:, -(RECENT + max(LAGS)) :]
-    share = _share_of_usual(outcomes) if is_amount(outcomes) else None
+    outcomes = table.to_numpy()[:, -(RECENT + LONGEST_CYCLE) :]
+    totals = outcomes[:, -1 - LONGEST_CYCLE :].sum(axis=0)
+    if totals[-1] >= MARGIN * totals.max() or not is_amount(outcomes):
+        return  # the usual case, in which the rest would slow down a small search
+    words = Wording(table.columns, "outcome")
+    share = _share_of_usual(outcomes, CYCLES.get(words.step, 1))
     if share is None:
         return
     last = table.columns[-1]
-    words = Wording(table.columns, "outcome")
     harm = "understates the total effect"
     remedy = f"set {setting('end', as_given(table.columns[-2]))}"
     if stage == "history":
         harm = "distorts the forecasts"
         remedy = "leave it out"
+        if isinstance(last, pd.Timestamp):  # a number might be taken for a unit's
+            remedy = either(remedy, on_command_line=f"add {setting('exclude', as_given(last))}")
     warn(
         f"The last {words.step} of the {stage} ({words.when(last)}) may not be over: the typical "
         f"{unit_word()} has only {share:.0%} of its usual outcome there. An incomplete "
@@ -54,25 +60,23 @@ def warn_of_unfinished_period(table: pd.DataFrame, stage: str) -> None:
     )
 
 
-def _share_of_usual(outcomes: np.ndarray) -> float | None:
+def _share_of_usual(outcomes: np.ndarray, cycle: int) -> float | None:
     """The market's last outcome as a share of an earlier one, if it never dropped so far before."""
     means = outcomes.mean(axis=1)
     if outcomes.shape[1] <= LEAST_CHANGES or not (means > 0).any():
         return None
-    if outcomes[:, -1].sum() >= MARGIN * outcomes[:, -1 - max(LAGS) : -1].sum(axis=0).max():
-        return None  # the usual case, in which the rest would slow down a small search
     market = np.median(outcomes[means > 0] / means[means > 0, None], axis=0)
     if market[-1] >= np.median(market[-1 - LEAST_CHANGES : -1]):
         return None
     if market[-1] <= 0 and (market[:-1] <= 0).any():  # all are shut, as they have been before
         return None
     market = np.append(np.where(market[:-1] > 0, market[:-1], np.nan), max(market[-1], 0))
-    for lag in LAGS:
+    for lag in (1, cycle):
         changes = market[lag:] / market[:-lag]
         earlier = changes[:-1][np.isfinite(changes[:-1])]
         if len(earlier) < LEAST_CHANGES:
             continue
-        if changes[-1] < MARGIN * min(earlier.min(), 1) ** DEEPER:
+        if changes[-1] < MARGIN * min(earlier.min(), 1) ** (1 + DEEPER / len(earlier)):
             return float(changes[-1])
     return None
 

@@ -31,6 +31,7 @@ from scdesign.warnings import (
     PoorFitWarning,
     ReplicationWarning,
     ScdesignWarning,
+    UnfinishedPeriodWarning,
     UnusualOutcomeWarning,
 )
 
@@ -223,7 +224,12 @@ def _design_within(
 ) -> Design:
     """The design of one trial, from options that were written for the `whole` panel."""
     with warnings.catch_warnings():
-        for kind in (OverfittingWarning, PoorFitWarning, UnusualOutcomeWarning):
+        for kind in (
+            OverfittingWarning,
+            PoorFitWarning,
+            UnfinishedPeriodWarning,
+            UnusualOutcomeWarning,
+        ):
             warnings.simplefilter("ignore", kind)
         return find_briefly(part, objective, **_narrowed(options, whole, part))
 

@@ -11,8 +11,9 @@ import pandas as pd
 from scdesign import Design, Panel, datasets, read_panel
 from scdesign.basics.advice import setting
 from scdesign.basics.checks import warn
-from scdesign.basics.labels import as_given, as_tuple, listing
+from scdesign.basics.labels import as_given, as_tuple, listing, show
 from scdesign.display.wording import Wording
+from scdesign.panel.reading.adding_up import DroppedPeriodWarning
 from scdesign.panel.reading.dates import read_date
 from scdesign.panel.reading.selection import UnknownName
 from scdesign.plan.later_data import require_periods, require_units, warn_of_new_units
@@ -31,6 +32,7 @@ class Data(NamedTuple):
     panel: Panel
     known: int  # the number of periods before the experiment
     left_out: list[Any]  # the design's markets that are not analysed
+    start: Any  # as it was given, or else the first period that the file does not reach into
 
 
 def read_experiment(
@@ -66,8 +68,8 @@ def read_experiment(
     Returns
     -------
     Data
-        The `panel`, the number of periods `known` before the experiment, and the markets that
-        were `left_out`.
+        The `panel`, the number of periods `known` before the experiment, the markets that were
+        `left_out`, and the `start`, which is None if the experiment follows the history at once.
 
     Examples
     --------
@@ -80,10 +82,29 @@ def read_experiment(
         panel, left_out = _second_export(file, reading, record, leave_out, history_file)
     else:
         named = [*_names(reading.get("exclude")), *as_tuple(leave_out)]
-        panel = _read(file, reading | {"exclude": named})
+        panel, earliest = _first_export(file, reading, named)
+        if start is None and end is None:
+            start = earliest
     known, stop = _settle_periods(panel.periods, record, start, end, length)
     outcomes = panel.outcomes.iloc[:, :stop]
-    return Data(Panel(outcomes, panel.covariates, panel.weights), known, left_out)
+    return Data(Panel(outcomes, panel.covariates, panel.weights), known, left_out, start)
+
+
+def _first_export(file: str, reading: Reading, excluded: list[Any]) -> tuple[Panel, Any]:
+    """The history and, if its unfinished last period was left out, the period after that one."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        panel = _read(file, reading | {"exclude": excluded})
+    skipped = set(map(str, excluded))
+    for warning in caught:
+        warnings.warn(warning.message, stacklevel=1)
+        if isinstance(warning.message, DroppedPeriodWarning):
+            skipped.update(map(show, warning.message.periods))
+    calendar = Calendar(panel.periods)
+    following = len(panel.periods)
+    # A number may be a market's, so only a date shows that a period was left out.
+    if not calendar.is_dated or show(calendar.label(following)) not in skipped:
+        return panel, None
+    return panel, show(calendar.label(following + 1))
 
 
 # --- The second export, held against the design ---

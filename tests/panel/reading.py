@@ -11,7 +11,7 @@ def read_with_warnings(source, **options):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         outcomes = read_panel(source, **options).outcomes
-    assert {warning.category for warning in caught} <= {ReadingWarning}
+    assert all(issubclass(warning.category, ReadingWarning) for warning in caught)
     return outcomes, "\n".join(str(warning.message) for warning in caught)
 
 

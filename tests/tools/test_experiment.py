@@ -272,7 +272,7 @@ def test_paused_advertising_in_an_export_that_has_lost_its_first_days(design, ca
 @pytest.mark.parametrize("outcome", ["1.10", "销售额"])
 def test_months_added_up_from_days_under_the_users_own_names(outcome, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    days = pd.date_range("2022-01-01", "2024-09-10")
+    days = pd.date_range("2022-01-01", "2024-10-10")
     random = np.random.default_rng(0)
     sales = pd.DataFrame(
         random.poisson(random.uniform(200, 400, (24, 1)), (24, len(days))), columns=days
@@ -285,17 +285,17 @@ def test_months_added_up_from_days_under_the_users_own_names(outcome, tmp_path, 
     flags = f"--outcome {outcome} --every month --length 3 --exclude 12 --treated 3 4"
     assert run(f"design sales.csv --unit store --time day {flags} --report plan.html") == 0
     plan = " ".join(summary("plan.html"))
-    assert "1 June 2024, and the last is Saturday 31 August 2024" in plan and "÷" not in plan
+    assert "1 July 2024, and the last is Monday 30 September 2024" in plan and "÷" not in plan
 
     sales = sales.drop(12).astype(float)
-    sales.loc[[3, 4], "2024-06-01":] *= 1 + LIFT
+    sales.loc[[3, 4], "2024-07-01":] *= 1 + LIFT
     export(sales)
     assert run("analyse design.json sales.csv") == 0
     heading, _, lift, _, dropped = summary("result.html")
     assert f"raises {outcome} by" in heading and "Dropped the month" in dropped
     assert numbers(lift)[0] == pytest.approx(100 * LIFT, rel=0.15)
     by_month = page("result.html").find_all("table")[1]
-    assert by_month.tbody.th.text == "June 2024"
+    assert by_month.tbody.th.text == "July 2024"
 
 
 def test_new_settings_hold_although_the_earlier_draw_stands(tmp_path, monkeypatch):

@@ -290,3 +290,12 @@ def test_a_market_excluded_from_the_design_may_be_absent_or_a_period(untreated, 
     file = export(sales if is_there else sales.drop(42))
     data = read_experiment(file, COLUMNS | {"exclude": ["42"]}, design=design)
     assert data.panel.outcomes.shape == (23, 44) and not data.left_out
+
+
+def test_an_unfinished_week_that_is_left_out_is_neither_history_nor_experiment(untreated, export):
+    reading = COLUMNS | {"exclude": ["2025-10-13"]}
+    data = read_experiment(export(untreated.iloc[:, : HISTORY + 1]), reading)
+    assert (data.known, data.start) == (HISTORY, "2025-10-20")
+    design = sc.find_controls(data.panel, CHOSEN)
+    later = read_experiment(export(untreated), reading, design=design, start=data.start)
+    assert list(later.panel.periods[later.known :]) == list(WEEKS[-3:])

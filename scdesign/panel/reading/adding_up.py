@@ -17,6 +17,12 @@ FIRST_DAYS = {"day": "D", "week": "W-MON", "month": "MS"}
 TWO_WEEKS = pd.Timedelta(days=14)  # a weekday with no row in so long is one on which all are shut
 
 
+class DroppedPeriodWarning(ReadingWarning):
+    """Unfilled periods were dropped. `periods` has their first days."""
+
+    periods: pd.DatetimeIndex
+
+
 def first_days(moments: pd.Series, every: str) -> pd.Series:
     """The first day of the day, week or month that each moment falls in."""
     if moments.dtype.kind != "M":
@@ -58,11 +64,12 @@ def unfilled(moments: pd.Series, starts: pd.Series, every: str) -> np.ndarray:
     if is_dropped.all():
         raise ValueError(f"{span}, and fills no whole {every}. Export more, or add up by day.")
     if is_dropped.any():
-        warn(
+        dropped = DroppedPeriodWarning(
             f"{span}. Dropped the {every} that begins on {' and on '.join(map(quote, partial))}, "
-            "which those days do not fill.",
-            ReadingWarning,
+            "which those days do not fill."
         )
+        dropped.periods = partial
+        warn(dropped)
     empty = expected.difference(days).difference(beyond)
     if len(empty):
         warn(
