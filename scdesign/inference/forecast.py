@@ -6,7 +6,7 @@ analysis, so a change to its results needs a new version:
 
 1. The donors' weights minimise the variance of the estimate.
 2. They do so subject to one constraint: a rise or fall of the whole market must cancel.
-3. Refunds in small units no longer keep an outcome from being an amount.
+3. Refunds no longer keep an outcome from being an amount.
 """
 
 import numpy as np
@@ -31,15 +31,18 @@ LEAST_OWN = 1e-9  # share of a unit's variance that counts as its own, even if i
 def is_amount(outcomes: np.ndarray, version: int = FORECAST_VERSION) -> bool:
     """Whether changes are in proportion to size, as in sales. Else they add, as in profits.
 
-    An amount is seldom negative. Small units often are, because of refunds, so it is enough that
-    negative values are rare when each unit counts by its size.
+    An amount is seldom negative. Refunds make it so more often, but mostly in small units or by
+    small sums. So it is enough that negative values are rare when each unit, or each value, counts
+    by its size.
     """
     is_negative = outcomes < 0
     is_rare = int(np.count_nonzero(is_negative)) <= MOST_NEGATIVE * outcomes.size
     if is_rare or version < 3:
         return is_rare
-    sizes = np.abs(outcomes).mean(axis=1)
-    return bool(np.average(is_negative.mean(axis=1), weights=sizes) <= MOST_NEGATIVE)
+    sizes = np.abs(outcomes)
+    by_unit = np.average(is_negative.mean(axis=1), weights=sizes.mean(axis=1))
+    by_value = np.average(is_negative, weights=sizes)
+    return bool(min(by_unit, by_value) <= MOST_NEGATIVE)
 
 
 def least_history(length: int) -> int:

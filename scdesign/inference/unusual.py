@@ -8,6 +8,7 @@ import pandas as pd
 from scdesign.basics.advice import either, setting, unit_word
 from scdesign.basics.checks import warn
 from scdesign.basics.labels import as_given, quote
+from scdesign.basics.runs import run_lengths
 from scdesign.display.wording import Wording
 from scdesign.plan.specification import Stages
 from scdesign.warnings import UnfinishedPeriodWarning, UnusualOutcomeWarning
@@ -49,9 +50,9 @@ def warn_of_unfinished_period(table: pd.DataFrame, stage: str) -> None:
     remedy = f"set {setting('end', as_given(table.columns[-2]))}"
     if stage == "history":
         harm = "distorts the forecasts"
-        remedy = "leave it out"
-        if isinstance(last, pd.Timestamp):  # a number might be taken for a unit's
-            remedy = either(remedy, on_command_line=f"add {setting('exclude', as_given(last))}")
+        without = setting("exclude", as_given(last))
+        again = f"add {without}. Either way, delete this design first, and do not use it"
+        remedy = either("leave it out", on_command_line=again)
     warn(
         f"The last {words.step} of the {stage} ({words.when(last)}) may not be over: the typical "
         f"{unit_word()} has only {share:.0%} of its usual outcome there. An incomplete "
@@ -94,8 +95,8 @@ def warn_of_unusual_experiment(table: pd.DataFrame, stages: Stages) -> None:
     highest = past.max(axis=1, keepdims=True)
     jumps, falls = _far_outside(during, lowest, highest, FACTOR, amounts)
     # A unit that is sometimes zero, as on Sundays, has closed if it stays so for much longer.
-    longest = _run_lengths(past == 0).max(axis=1, keepdims=True)
-    falls |= _run_lengths(during == 0) > FACTOR * longest + 1
+    longest = run_lengths(past == 0).max(axis=1, keepdims=True)
+    falls |= run_lengths(during == 0) > FACTOR * longest + 1
     if (jumps | falls).any():
         found, names = _describe(table.iloc[:, stages.experiment], jumps, falls)
         warn(
@@ -177,7 +178,7 @@ def _shutdowns(relative: np.ndarray) -> np.ndarray:
     """A mask of the periods in which a unit began a run of zeros far longer than its others."""
     shutdowns = np.zeros(relative.shape, dtype=bool)
     is_zero = relative == 0
-    zeros_ahead = np.fliplr(_run_lengths(np.fliplr(is_zero)))
+    zeros_ahead = np.fliplr(run_lengths(np.fliplr(is_zero)))
     for unit in np.flatnonzero(is_zero.any(axis=1) & ~is_zero.all(axis=1)):
         start = zeros_ahead[unit].argmax()
         length = zeros_ahead[unit, start]
@@ -186,12 +187,6 @@ def _shutdowns(relative: np.ndarray) -> np.ndarray:
         reopened_soon = length < LEAST_REFERENCE and end < relative.shape[1]
         shutdowns[unit, start] = length > FACTOR * next_longest + 2 and not reopened_soon
     return shutdowns
-
-
-def _run_lengths(flags: np.ndarray) -> np.ndarray:
-    """In each row, for how many periods in a row the flag has been set."""
-    counts = flags.cumsum(axis=1)
-    return counts - np.maximum.accumulate(np.where(flags, 0, counts), axis=1)
 
 
 def _describe(table: pd.DataFrame, jumps: np.ndarray, falls: np.ndarray) -> tuple[str, list[Any]]:
@@ -204,8 +199,8 @@ def _describe(table: pd.DataFrame, jumps: np.ndarray, falls: np.ndarray) -> tupl
         column = np.flatnonzero(unusual[row])[0]
         change = "jumps far above" if jumps[row, column] else "falls far below"
         period = table.columns[column]
-        when = either(f"period {quote(period)}", on_command_line=words.when(period))
-        events.append(f"{unit_word()} {quote(table.index[row])} {change} its usual range in {when}")
+        when = either(f"in period {quote(period)}", on_command_line=f"({words.when(period)})")
+        events.append(f"{unit_word()} {quote(table.index[row])} {change} its usual range {when}")
     if len(rows) > EVENTS_SHOWN:
         events.append(f"and {len(rows) - EVENTS_SHOWN} more")
     return "; ".join(events), list(map(as_given, table.index[rows]))

@@ -21,6 +21,7 @@ from .specification import Plan
 ORDERED = ("integer", "floating", "mixed-integer-float", "timedelta64")
 ROUNDING = 1e-9  # of a side's largest outcome: a smaller change in it is no revision
 ALIKE = 1e-3  # revisions whose percentages differ by less than this share are one change of scale
+MOST = 0.5  # of the units: another scale or outcome would change at least so many
 RENAMINGS_SHOWN = 5
 
 
@@ -88,6 +89,7 @@ def require_units(plan: Plan, history: History, absent: pd.Index, new: pd.DataFr
     without = setting("exclude", list(map(as_given, absent)))
     raise ValueError(
         f"{lacks} Add what is missing, under the same label, or analyse with {without}. If it was "
+        f"merged into another {unit}, exclude that one too. If it was "
         f"left out when the file was read, name it in {setting('keep')}."
     )
 
@@ -166,18 +168,24 @@ def warn_of_revisions(
         share = side[kept] * revised
         if changes.any() and share.any() and not side[~kept].any():
             old = share @ values - changes
-            details = _describe(periods, changes / share.sum(), old / share.sum())
+            details = _describe(periods, changes / share.sum(), old / share.sum(), revised.mean())
             break
+    who = f"{unit_word()} {listing(outcomes.index[revised])}"
+    if revised.all():
+        who = f"every {unit_word()}"
     warn(
-        f"The history of {unit_word()} {listing(outcomes.index[revised])} has been revised since "
+        f"The history of {who} has been revised since "
         f"the design was made. {details} The weights stay as they were, and the new values are "
         "used.",
         RevisedHistoryWarning,
     )
 
 
-def _describe(periods: pd.Index, changes: np.ndarray, old: np.ndarray) -> str:
-    """The dates, the size and the likely cause of the `changes` in the revised units' average."""
+def _describe(periods: pd.Index, changes: np.ndarray, old: np.ndarray, reach: float) -> str:
+    """The dates, the size and the likely cause of the `changes` in the revised units' average.
+
+    `reach` is the share of the units that were revised.
+    """
     words = Wording(periods, "outcome")
     changed = np.flatnonzero(changes)
     form = words.signed
@@ -195,6 +203,8 @@ def _describe(periods: pd.Index, changes: np.ndarray, old: np.ndarray) -> str:
             f"{form(sizes.mean())} on average and {form(sizes[largest])} at most ({when})."
         )
 
+    if len(changed) == len(periods) and reach < MOST:
+        return f"{found} Perhaps {unit_word()}s were merged, or their borders were redrawn."
     if len(changed) == len(periods) and np.ptp(sizes) <= ALIKE * np.abs(sizes).max():
         return f"{found} That looks like a change of currency or of scale."
     if len(changed) == len(periods):

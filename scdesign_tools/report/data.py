@@ -1,6 +1,7 @@
 """Reading an experiment's file, and settling which of its periods are history and which are not."""
 
 import contextlib
+import re
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,19 +12,25 @@ import pandas as pd
 from scdesign import Design, Panel, datasets, read_panel
 from scdesign.basics.advice import setting
 from scdesign.basics.checks import warn
-from scdesign.basics.labels import as_given, as_tuple, listing, show
+from scdesign.basics.labels import as_given, as_tuple, listing
 from scdesign.display.wording import Wording
 from scdesign.panel.reading.adding_up import DroppedPeriodWarning
 from scdesign.panel.reading.dates import read_date
 from scdesign.panel.reading.selection import UnknownName
 from scdesign.plan.later_data import require_periods, require_units, warn_of_new_units
 from scdesign.plan.storage import Record
-from scdesign.warnings import PartlyTreatedWarning, ScdesignWarning, UnplannedLengthWarning
+from scdesign.warnings import (
+    PartlyTreatedWarning,
+    RevisedHistoryWarning,
+    ScdesignWarning,
+    UnplannedLengthWarning,
+)
 from scdesign.workflow.design import record_of
 
 from .days import Calendar, in_words
 
 Reading = dict[str, Any]
+OTHER_SCALE = 3  # few markets triple by themselves
 
 
 class Data(NamedTuple):
@@ -91,20 +98,25 @@ def read_experiment(
 
 
 def _first_export(file: str, reading: Reading, excluded: list[Any]) -> tuple[Panel, Any]:
-    """The history and, if its unfinished last period was left out, the period after that one."""
+    """The history and, if the file's last periods were left out, the period after them."""
     with warnings.catch_warnings(record=True, action="always") as caught:
         panel = _read(file, reading | {"exclude": excluded})
-    skipped = set(map(str, excluded))
+    reach = panel.periods[-1]
     for warning in caught:
         warnings.warn(warning.message, stacklevel=1)
-        if isinstance(warning.message, DroppedPeriodWarning):
-            skipped.update(map(show, warning.message.periods))
-    calendar = Calendar(panel.periods)
-    following = len(panel.periods)
-    # A number may be a market's, so only a date shows that a period was left out.
-    if not calendar.is_dated or show(calendar.label(following)) not in skipped:
+        if isinstance(warning.message, DroppedPeriodWarning) and not reading.get("periods"):
+            reach = max(reach, *warning.message.periods)
+    # Any name with a digit may be a period's. Reading again without those names tells.
+    others = [name for name in excluded if not re.search(r"\d", str(name))]
+    if others != excluded:
+        lenient = {"exclude": others, "missing": "fill_zero", "uneven": "keep"}
+        with _quietly(), contextlib.suppress(ValueError, TypeError):
+            reach = max(reach, _read(file, reading | lenient).periods[-1])
+    if reach == panel.periods[-1]:
         return panel, None
-    return panel, show(calendar.label(following + 1))
+    calendar = Calendar(panel.periods)
+    last, _ = calendar.end(as_given(reach))
+    return panel, as_given(calendar.label(last + 1))
 
 
 # --- The second export, held against the design ---
@@ -255,8 +267,18 @@ def _joined(first: pd.DataFrame, second: pd.DataFrame, history: pd.Index) -> pd.
             f"The history ends with {words.when(history[-1])}, and the new file only begins with "
             f"{words.when(second.columns[0])}. Export it again from an earlier date."
         )
-    taken = history[:-1].intersection(second.columns[:1]).union(history.difference(second.columns))
-    taken = taken[taken <= second.columns[0]].intersection(first.columns)
+    taken = history[history < second.columns[0]]
+    opening = second.columns[0]
+    if opening in history and opening in first and first[opening].sum() > second[opening].sum():
+        taken = history[history <= opening]
+    if len(second.columns.intersection(history)) <= 1:  # then no revision would show a new scale
+        ratio = (second.abs().mean(axis=1) / first.abs().mean(axis=1)).median()
+        if not 1 / OTHER_SCALE < ratio < OTHER_SCALE:
+            warn(
+                f"The typical market's outcome in the new file is {ratio:.3g} times that in the "
+                "history. Check that both files have the same outcome, on the same scale.",
+                RevisedHistoryWarning,
+            )
     both = pd.concat([first[taken], second.drop(columns=taken, errors="ignore")], axis="columns")
     return both.rename_axis(columns=second.columns.name)
 
@@ -387,9 +409,15 @@ def _warn_of_parts(
     treated = (days["end"][0] - days["start"][0]).days + 1
     analysed = (closing - opening).days + 1
     size = (
-        f"Only {treated} of the {analysed} days were treated, so the total holds, but the lift on "
-        f"treated days was about {analysed / treated:.2f} times the lift shown."
+        f"Of those {analysed} days, {treated} were treated. The total counts them all, but the "
+        f"lift on a treated day was about {analysed / treated:.2f} times the lift shown."
     )
+    if last_day is None:
+        full_length = as_given(first_day + (closing - opening))
+        size += (
+            f" If the treatment ran for all {analysed} days, some are missing from the total, so "
+            f"give {setting('end', full_length)} too."
+        )
     if first >= len(calendar.periods):
         size = "Its untreated days will dilute the lift."
     doubt = ""

@@ -12,6 +12,7 @@ from scdesign.display.wording import Wording
 from scdesign.panel.reading.steps import clock, commonest
 
 DAY = pd.Timedelta(days=1)
+WEEK = 7
 MONTHS = ("month", "quarter", "year")
 ENDS = re.compile(r"(?<![a-z])(week|period)?end|^w\W?e$")  # in the name of the column of dates
 STARTS = re.compile(r"start|begin|commenc|^w\W?c$")
@@ -20,8 +21,8 @@ STARTS = re.compile(r"start|begin|commenc|^w\W?c$")
 class Calendar:
     """A panel's periods by their positions, which may lie beyond either end of the panel.
 
-    A date stands for its period's first day, unless the dates are the ends of months or their
-    column is called something like "week ending".
+    A date stands for its period's first day, unless the dates are the ends of months, or are not
+    Mondays and stand in a column called something like "week ending".
     """
 
     def __init__(self, periods: pd.Index) -> None:
@@ -29,12 +30,14 @@ class Calendar:
         self.step = Wording(periods, "").step
         self._ticks, self._period_at = clock(periods)
         self._tick = commonest(np.diff(self._ticks)) if len(periods) > 1 else 1
+        self._open_days = _open_days(periods) if self.step == "day" else None
         self.is_dated = isinstance(periods, pd.DatetimeIndex)
         self.has_days = self.is_dated and self._label(0, 1) - periods[0] >= DAY
         name = str(periods.name).casefold()
-        self.is_by_ends = self.has_days and (periods.is_month_end.all() or bool(ENDS.search(name)))
-        is_by_starts = self.step != "week" or periods[0].day_of_week == 0 or STARTS.search(name)
-        self.may_be_by_ends = not is_by_starts and not self.is_by_ends
+        is_unclear = self.step == "week" and periods[0].day_of_week != 0
+        are_month_ends = self.has_days and periods.is_month_end.all()
+        self.is_by_ends = are_month_ends or (is_unclear and bool(ENDS.search(name)))
+        self.may_be_by_ends = is_unclear and not self.is_by_ends and not STARTS.search(name)
 
     def label(self, position: int) -> Any:
         """The period's own date or number."""
@@ -79,6 +82,8 @@ class Calendar:
         steps += position - nearest
         if not steps:
             return self.periods[nearest]
+        if self._open_days is not None:
+            return self.periods[nearest] + steps * self._open_days
         return self._period_at(self._ticks[nearest] - self._ticks[0] + steps * self._tick)
 
     def _start(self, label: pd.Timestamp) -> pd.Timestamp:
@@ -111,6 +116,14 @@ class Calendar:
         if place == len(positions):
             raise ValueError(f"{setting(name)} lies far beyond the data. Check it.")
         return positions[place]
+
+
+def _open_days(days: pd.DatetimeIndex) -> pd.offsets.CustomBusinessDay | None:
+    """The step from one open day to the next, if some day of the week is never among the days."""
+    is_open = np.isin(range(WEEK), days.day_of_week)
+    if is_open.all() or len(days) < 2 * WEEK:
+        return None
+    return pd.offsets.CustomBusinessDay(weekmask=is_open.tolist())
 
 
 def in_words(day: pd.Timestamp) -> str:

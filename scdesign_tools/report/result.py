@@ -236,7 +236,8 @@ class _Finding:
         if self.alternative in TESTED_SIGN:
             tested = _direction(TESTED_SIGN[self.alternative])
             heading = f"No clear {tested} in {self.words.outcome}"
-            return heading, f"Only a {tested} was tested. The estimate is {self.change}. {chance}"
+            found = f"Only a {tested} was tested. The estimate is {self.change}, which may be luck."
+            return heading, found
         return f"No clear effect on {self.words.outcome}", f"{doubt} {chance}"
 
     def _confirmed(self, chance: str) -> tuple[str, str]:
@@ -303,9 +304,10 @@ class _Finding:
         elif math.isinf(lower) and math.isinf(upper):
             interval = "The data give no likely range"
         elif math.isinf(upper):
-            interval = f"{likely}: at least {form(lower)}"
+            bound = f"at least {form(lower)}" if lower >= 0 else f"{form(lower)} or higher"
+            interval = f"{likely}: {bound}"
         elif math.isinf(lower):
-            interval = f"{likely}: at most {form(upper)}"
+            interval = f"{likely}: {form(upper)} or lower"
         else:
             interval = f"{likely}: {form(lower)} to {form(upper)}"
         return card(label, form(figures["estimate"]), interval)
@@ -328,7 +330,10 @@ class _Finding:
                 "The outcome is often zero or below, so effects are amounts and not percentages."
             )
         if self.left_out:
-            sentences.append(f"Left out: {words.listed(self.left_out)}.")
+            sentences.append(
+                f"Left out: {words.listed(self.left_out)}. If another market has taken over their "
+                f"{words.outcome}, leave it out too."
+            )
         return sentences
 
     def reconciliation(self) -> list[str]:

@@ -79,6 +79,11 @@ def test_large_chosen_markets_show_nothing_when_small_ones_have_refunds():
     assert abs(lift_of(result)) < 2 and result.p_value > 0.05
 
 
+def test_small_refunds_in_markets_of_every_size_leave_an_amount():
+    sales = markets().to_numpy()
+    assert is_amount(np.where(np.random.default_rng(0).random(sales.shape) < 0.03, -30, sales))
+
+
 def test_delays_and_growth_rates_stay_additive():
     assert not is_amount(sc.datasets.flight_delays().outcomes.to_numpy())
     assert not is_amount(markets().pct_change(axis=1).to_numpy()[:, 1:])
@@ -90,6 +95,8 @@ def test_delays_and_growth_rates_stay_additive():
         ("trend", "7D", 104, lambda t: 1.003**t),
         ("trend", "D", 200, lambda t: 0.998**t),
         ("season", "7D", 156, lambda t: 1 + 0.1 * (t % 52 < 10)),
+        ("season", "7D", 52, lambda t: 1 + 0.1 * (t % 52 < 10)),
+        ("season", "D", 365, lambda t: 1 + 0.15 * (t % 365 < 30)),
         ("season", "MS", 42, lambda t: 1 - 0.2 * (t % 12 >= 6)),
     ],
 )
@@ -152,6 +159,7 @@ def test_a_renamed_market_is_known_by_its_history(design):
         ),
         (5, slice(10, 13), 0.5, "by −50.0% on average"),
         (slice(None), 103, 3.5, r"\+250.0% in one week .23 December 2024.*not complete"),
+        (5, slice(None), 1.5, "were merged"),
         (slice(None), 0, 0.5, "begins in the middle"),
         (slice(None), slice(None), 1.2, r"104 weeks.*\+20.0%.*change of currency"),
     ],

@@ -63,6 +63,13 @@ def test_a_period_with_no_row_is_missing_and_a_hole_in_a_week_is_named():
     assert outcomes.loc["A"].tolist() == [7, 6, 7] and "row on 2025-01-15" in said
 
 
+def test_a_unit_whose_rows_stop_early_is_named():
+    table = daily("2025-01-06", "2025-03-02")
+    table = table[(table["city"] == "A") | (table["at"] <= "2025-02-26")]
+    _, said = read_with_warnings(table, **NAMES, every="week")
+    assert "'B' usually has rows, but has none from 2025-02-27 to 2025-03-02" in said
+
+
 def test_copies_get_a_warning_and_can_be_dropped():
     table = pd.concat([daily("2025-01-06", "2025-01-14"), daily("2025-01-13", "2025-01-19")])
     outcomes, said = read_with_warnings(table, **NAMES, every="week")
@@ -121,6 +128,15 @@ def test_a_range_of_days_is_read_as_its_first(spelling):
     assert not said
     with pytest.warns(sc.warnings.UnfinishedPeriodWarning, match="shorter than the others"):
         sc.read_panel(ranges(spelling, last_length=3), **NAMES)
+
+
+def test_a_short_first_or_last_range_can_be_left_out():
+    table = ranges("{a:%Y-%m-%d} - {b:%Y-%m-%d}", last_length=3)
+    table["at"] = table["at"].str.replace("2024-12-23", "2024-12-26")
+    first, *_, last = table["at"].unique()
+    with pytest.raises(ValueError, match=f"exclude={first!r}"):
+        sc.read_panel(table, **NAMES)
+    assert len(sc.read_panel(table, **NAMES, exclude=[first, last]).periods) == 2
 
 
 @pytest.mark.parametrize(

@@ -19,6 +19,7 @@ HISTORY = 40
 LENGTH = 4
 WEEKS = pd.date_range("2025-01-06", periods=HISTORY + LENGTH, freq="7D")
 WORDS = Wording(WEEKS, "sales")
+SIX_DAYS = pd.offsets.CustomBusinessDay(weekmask="1111110")
 CHOSEN = ["<b>town 3", "<b>town 7"]
 
 
@@ -97,7 +98,7 @@ def test_no_lift_is_no_clear_effect_and_one_side_has_one_bound(design, untreated
     shown = result_screen(design, result, panel, WORDS, alternative="greater")
     heading, certainty, lift, _ = headlines(shown)
     assert heading == "No clear rise in sales" and "Only a rise was tested" in certainty
-    assert "Likely range (95%): at least" in lift
+    assert re.search(r"Likely range \(95%\): \S+ or higher", lift)
 
 
 def test_a_warning_is_reworded_by_its_class_and_other_text_stays_as_it_is(
@@ -119,7 +120,7 @@ def test_a_one_sided_test_hides_no_change_the_other_way(design, untreated, alter
     found, tested = ("fall", "rise") if lift < 0 else ("rise", "fall")
     assert re.fullmatch(rf"There seems to be a {found} of about 2[45]\.\d% in sales", texts[0])
     assert f"Only a {tested} was tested" in texts[1]
-    assert not re.search("at least|at most", " ".join(texts))
+    assert not re.search("at least|or higher|or lower", " ".join(texts))
 
 
 def test_a_total_that_leaves_out_zero_makes_an_unconfirmed_result_borderline(design, untreated):
@@ -187,6 +188,8 @@ def test_the_table_gives_the_range_that_real_draws_have(history):
         ("2024-12-01", "MS", "month", "1 January 2025.*30 April 2025"),
         ("2024-11-30", "ME", "month", "1 December 2024.*31 March 2025"),
         ("2024-12-20", "B", "day", "Monday 23 December 2024.*Thursday 26 December 2024"),
+        ("2024-12-23", "7D", "trip_end", "Monday 30 December 2024.*Sunday 26 January 2025. Leave"),
+        ("2024-12-20", SIX_DAYS, "day", "Saturday 21 December 2024.*Wednesday 25 December 2024"),
         (None, None, "week", "Start with period 40, and stop after period 43"),
     ],
 )
@@ -194,7 +197,7 @@ def test_the_design_screen_names_the_first_and_the_last_day(history, last, freq,
     periods = (
         pd.date_range(end=last, periods=HISTORY, freq=freq) if last else pd.RangeIndex(HISTORY)
     )
-    past = sc.Panel(history.outcomes.set_axis(periods.rename(name), axis="columns"))
+    past = sc.Panel(history.outcomes.set_axis(pd.Index(list(periods), name=name), axis="columns"))
     shown = design_screen(sc.find_controls(past, CHOSEN), past, Wording(periods, "sales"), length=4)
     assert re.search(days, headlines(shown)[1])
 
@@ -220,9 +223,13 @@ def export(tmp_path):
         ({"start": "2025-10-20"}, (41, 44), ""),
         ({"end": "2025-11-02"}, (40, 43), ""),
         ({"end": "2025-10-27"}, (40, 43), ""),
-        ({"start": "2025-10-16"}, (40, 44), "Thursday 16 October.*25 of the 28 days"),
-        ({"end": "2025-10"}, (40, 43), "Friday 31 October.*19 of the 21 days"),
-        ({"start": "2025-10-16", "end": "2025-11-05", "length": 3}, (40, 44), "21 of the 28"),
+        (
+            {"start": "2025-10-16"},
+            (40, 44),
+            "Thursday 16 October.*28 days, 25 were.*end='2025-11-12'",
+        ),
+        ({"end": "2025-10"}, (40, 43), "Friday 31 October.*21 days, 19 were"),
+        ({"start": "2025-10-16", "end": "2025-11-05", "length": 3}, (40, 44), "28 days, 21 were"),
         ({"start": "2025-10-08"}, (40, 44), "inside the history's last week"),
         ({"end": "2025-12-01"}, (40, 44), "is not counted"),
     ],
@@ -292,10 +299,26 @@ def test_a_market_excluded_from_the_design_may_be_absent_or_a_period(untreated, 
     assert data.panel.outcomes.shape == (23, 44) and not data.left_out
 
 
-def test_an_unfinished_week_that_is_left_out_is_neither_history_nor_experiment(untreated, export):
-    reading = COLUMNS | {"exclude": ["2025-10-13"]}
+@pytest.mark.parametrize("excluded", [["2025-10-13"], ["2025-10-06", "2025-10-13"]])
+def test_last_weeks_that_are_left_out_are_neither_history_nor_experiment(
+    untreated, export, excluded
+):
+    reading = COLUMNS | {"exclude": excluded}
     data = read_experiment(export(untreated.iloc[:, : HISTORY + 1]), reading)
-    assert (data.known, data.start) == (HISTORY, "2025-10-20")
+    assert (data.known, data.start) == (HISTORY + 1 - len(excluded), "2025-10-20")
     design = sc.find_controls(data.panel, CHOSEN)
     later = read_experiment(export(untreated), reading, design=design, start=data.start)
     assert list(later.panel.periods[later.known :]) == list(WEEKS[-3:])
+
+
+def test_a_month_is_left_out_under_the_files_own_label(untreated, export):
+    months = pd.period_range(end="2024-12", periods=len(WEEKS), freq="M").astype(str)
+    file = export(untreated.set_axis(months, axis="columns"))
+    assert read_experiment(file, COLUMNS | {"exclude": "2024-12"}).start == "2025-01-01"
+
+
+def test_a_second_export_on_another_scale_is_noticed_without_any_overlap(design, untreated, export):
+    first = export(untreated.iloc[:, :HISTORY], "first.csv")
+    in_cents = export(100 * untreated.iloc[:, HISTORY:])
+    with pytest.warns(sc.warnings.RevisedHistoryWarning, match="same scale"):
+        read_experiment(in_cents, COLUMNS, design=design, history_file=first)

@@ -177,8 +177,12 @@ def read_panel(
     values = numbers.read(table.numbers, table.cells, table.where, style)
     size = len(units) * len(times)
     if every:
-        moment_of_cell = table.spread(layout.time, pd.factorize(moments[used.index])[0]).ravel()
+        own_moments = moments[used.index]
+        moment_of_cell = table.spread(layout.time, pd.factorize(own_moments)[0]).ravel()
         grid = add_up(table, slots, moment_of_cell, values, size, repeated, missing)
+        if every != "day":  # a day with no row is missing, but a week would hide it
+            label_of_cell = table.spread(layout.time, np.arange(len(used))).ravel()
+            adding_up.warn_of_holes(units, unit_of_cell.ravel(), own_moments.iloc[label_of_cell])
     else:
         grid = combine(table, slots, values, size, repeated, missing)
     found = pd.DataFrame(

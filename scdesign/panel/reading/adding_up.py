@@ -6,14 +6,16 @@ import pandas as pd
 from scdesign.basics.advice import setting
 from scdesign.basics.checks import warn
 from scdesign.basics.labels import listing, quote
+from scdesign.basics.runs import run_lengths
 from scdesign.warnings import ReadingWarning
 
-from .labels import check_size
+from .labels import check_size, more
 from .steps import odd_steps
 
 # The names that pandas has for each kind of period, and for a row of their first days.
 PERIODS = {"day": "D", "week": "W-SUN", "month": "M"}
 FIRST_DAYS = {"day": "D", "week": "W-MON", "month": "MS"}
+RARE = 0.01  # the expected number of so long a run of empty days, in the whole file
 TWO_WEEKS = pd.Timedelta(days=14)  # a weekday with no row in so long is one on which all are shut
 
 
@@ -78,6 +80,26 @@ def unfilled(moments: pd.Series, starts: pd.Series, every: str) -> np.ndarray:
             ReadingWarning,
         )
     return is_dropped
+
+
+def warn_of_holes(units: pd.Index, unit_of_cell: np.ndarray, moments: pd.Series) -> None:
+    """Name a unit that has no row for more days running than its other rows make likely."""
+    day_of_cell, days = pd.factorize(moments.dt.normalize(), sort=True)
+    is_absent = np.ones((len(units), len(days)), dtype=bool)
+    is_absent[unit_of_cell, day_of_cell] = False
+    runs = run_lengths(is_absent)
+    longest = runs.max(axis=1)
+    usual_rate = (is_absent.sum(axis=1) - longest + 1) / (len(days) - longest + 2)
+    has_hole = (longest > 0) & (is_absent.size * usual_rate**longest < RARE)
+    if has_hole.any():
+        unit = has_hole.argmax()
+        end = runs[unit].argmax()
+        warn(
+            f"{quote(units[unit])}{more(has_hole.sum())} usually has rows, but has none from "
+            f"{quote(days[end - longest[unit] + 1])} to {quote(days[end])}. Nothing was added for "
+            "those days. If the export lacks them, fill them in.",
+            ReadingWarning,
+        )
 
 
 def _days(moments: pd.Series) -> pd.DatetimeIndex:

@@ -79,7 +79,6 @@ class Timeline:
         date_format = self.date_format or format_of_columns(table.layout.time_columns, labels)
         periods = read_periods(labels, partial(_place, table), self.dayfirst, date_format)
         if isinstance(periods, list):
-            _warn_of_short_range(labels, periods, self.dayfirst)
             periods = self._without_zone(periods)
         return pd.Series(periods, pd.Index(labels, dtype=object))
 
@@ -122,6 +121,7 @@ class Timeline:
     def periods(self, meant: pd.Series, excluded: pd.Series, units: int) -> pd.Index:
         """The periods in order. One that was `excluded` leaves no uneven step behind."""
         check_size(units, meant.nunique())
+        _check_ranges(meant, self.dayfirst, may_be_uneven=self.uneven != "error")
         periods = pd.Index(meant.unique()).sort_values()
         skipped = pd.Index(excluded[excluded.between(periods[0], periods[-1])].unique())
         whole = min(periods.union(skipped), periods, key=odd_steps) if len(skipped) else periods
@@ -337,24 +337,30 @@ def _are_local_midnights(times: pd.DatetimeIndex) -> bool:
     return is_tidy and (moves == _HOUR or (not moves and bool(offsets[0])))
 
 
-def _warn_of_short_range(labels: list[str], starts: list[datetime], dayfirst: bool | None) -> None:
-    """A label such as "20 Jan 2025 - 22 Jan 2025" shows that the last period was not over."""
-    if len(labels) < 2 or not _ends(labels[0]):
+def _check_ranges(meant: pd.Series, dayfirst: bool | None, may_be_uneven: bool) -> None:
+    """A label such as "20 Jan 2025 - 22 Jan 2025" shows that a first or last week is not whole."""
+    if len(meant) < 2 or not _ends(meant.index[0]):
         return
+    orders = [True, False] if dayfirst is None else [dayfirst]
     lengths = {}
-    for label, start in zip(labels, starts, strict=True):
-        orders = [True, False] if dayfirst is None else [dayfirst]
+    for label, start in meant.sort_values().items():
         ranges = filter(None, (_range(label, order) for order in orders))
-        lengths[start] = next((last - first for first, last in ranges if first == start), None)
-    last = max(starts)
-    length = lengths.pop(last)
-    if length is None or (last + length + timedelta(days=1)).day == last.day == 1:
-        return  # February is short, but whole
-    if lengths and all(other and length < other for other in lengths.values()):
-        label = labels[starts.index(last)]
+        end = next((last for first, last in ranges if first == start), None)
+        if end is None:
+            return
+        is_month = start.day == (end + timedelta(days=1)).day == 1
+        lengths[label] = _LONGEST_RANGE if is_month else end - start  # February is whole too
+    first, *_, last = lengths
+    usual = min(list(lengths.values())[1:-1], default=max(lengths.values()))
+    if lengths[first] < usual and len(lengths) > 2 and not may_be_uneven:
+        raise ValueError(
+            f"The first period, {first!r}, is shorter than the others. Leave it out with "
+            f"{setting('exclude', first)}."
+        )
+    if lengths[last] < usual:
         warn(
-            f"The last period, {label!r}, is shorter than the others, so it was probably not over. "
-            f"Export the data again when it is, or set {setting('exclude', label)}.",
+            f"The last period, {last!r}, is shorter than the others, so it was probably not over. "
+            f"Export the data again when it is, or set {setting('exclude', last)}.",
             UnfinishedPeriodWarning,
         )
 
