@@ -35,11 +35,6 @@ def shipped() -> dict[Key, Stratified]:
     return read_strata(data_folder() / "authors_strata.csv")
 
 
-def is_complete(data: str) -> bool:
-    """Whether the project's file has every search for this data set."""
-    return sum(key[0] == data for key in shipped()) == len(SEEDS) * len(COUNTS[data])
-
-
 def replay(
     data: str, seed: int, counts: Sequence[int], distances: np.ndarray
 ) -> dict[Key, Stratified]:

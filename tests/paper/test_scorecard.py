@@ -102,8 +102,6 @@ def test_every_cell_that_differs_has_its_cause():
         causes.MIRRORS: 89,
         causes.LARGE_BETA: 38,
         causes.SIGN: 1,
-        causes.FEW_STRATA: 8,
-        causes.WALMART_STRATA: 2,
     }
 
 
