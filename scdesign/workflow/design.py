@@ -365,6 +365,8 @@ class Design(Summarized):
         if not other_outcome:
             warn_of_revisions(plan, self._solution, self._history, outcomes, kept)
         experiment = experiment_periods(outcomes.columns, self._history.periods[-1], start, end)
+        if experiment[-1] == outcomes.columns[-1]:  # any earlier period is over
+            warn_of_unfinished_period(outcomes, "experiment")
         outcomes = outcomes.iloc[:, : outcomes.columns.get_loc(experiment[-1]) + 1]
         stages = Stages(
             fit=outcomes.columns.get_indexer(plan.fit),
@@ -372,7 +374,6 @@ class Design(Summarized):
             experiment=outcomes.columns.get_indexer(experiment),
         )
         warn_of_unusual_experiment(outcomes, stages)
-        warn_of_unfinished_period(outcomes, "experiment")
         _warn_of_unplanned_length(plan, experiment)
 
         analysed, solution = plan, self._solution
@@ -510,7 +511,6 @@ def make_design(
     for warning in _fit_warnings(plan, solution, history):
         warn(warning)
     warn_of_unusual_history(past, in_use=rules.can_treat | (solution.control > 0))
-    warn_of_unfinished_period(past, "history")
     return Design(plan, solution, history, search)
 
 

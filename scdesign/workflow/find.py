@@ -18,6 +18,7 @@ from scdesign import solvers
 from scdesign.basics import checks, environment
 from scdesign.basics.checks import choice, number, warn
 from scdesign.basics.labels import as_tuple, listing, locate, refuse_repeats, show
+from scdesign.inference.unusual import warn_of_unfinished_period
 from scdesign.panel.panel import Panel, require_panel, tables_of
 from scdesign.plan.constraints import Constraints, Infeasible, conflict, read_constraints
 from scdesign.plan.objectives import Base, Objective, WeaklyTargeted
@@ -197,6 +198,8 @@ def pose(
     used = np.sort(np.concatenate([fitted, held]))
     labels = periods if len(used) == len(periods) else periods[used]
     past = pd.DataFrame(outcomes[:, used], table.index, labels, copy=False)
+    if used[-1] == len(periods) - 1:  # any earlier period is over
+        warn_of_unfinished_period(past, "history")
     return plan, plan.problem(outcomes[:, fitted]), past
 
 

@@ -95,7 +95,7 @@ def test_defaults_and_every_display(drawn, texas, is_drawn, options, test, forec
 
 def test_a_saved_draw_keeps_its_shortlist_even_on_revised_data(drawn, texas, tmp_path, monkeypatch):
     drawn.save(tmp_path / "design.json")
-    assert json.loads((tmp_path / "design.json").read_bytes())["format_version"] == 3
+    assert json.loads((tmp_path / "design.json").read_bytes())["format_version"] == 4
     monkeypatch.setattr("scdesign.workflow.draw.shortlist", None)
     loaded = sc.load_design(tmp_path / "design.json")
     assert loaded.shortlist.equals(drawn.shortlist)
