@@ -99,7 +99,7 @@ def undefined_names(cells):
 def test_the_folder_holds_the_lessons_the_graduate_work_and_nothing_else():
     assert [path.name[:2] for path in NUMBERED] == [f"{number}_" for number in range(1, 8)]
     files = {path for path in COURSE.iterdir() if not path.name.startswith(".")}
-    assert files == {*LESSONS, *GRADUATE_WORK}
+    assert files == {*LESSONS, *GRADUATE_WORK, COURSE / "slides"}
 
 
 @every_lesson

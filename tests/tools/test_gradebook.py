@@ -279,7 +279,7 @@ def test_pages_show_answers_as_written_and_feedback_keeps_the_secrets(real):
         "3 of 4",
         "Keep x < y & go on.",
         "fails on other inputs",
-        "not attempted",
+        "Not attempted",
         "Total: 3",
     ):
         assert text in students.text
