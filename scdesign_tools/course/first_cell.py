@@ -41,6 +41,3 @@ def install_library(wheel_name: str, packages: list[str]) -> None:
         print("The older library is still loaded, so restart the kernel too.")
     else:
         print("If the next cells fail to import something, restart the kernel.")
-
-
-install_library("WHEEL", ["PACKAGES"])

@@ -70,7 +70,8 @@ def write_handout(folder: Path) -> None:
 def first_cell(wheel: str, packages: list[str]) -> str:
     """The code that installs the wheel, and the further packages that a lesson needs."""
     source = FIRST_CELL.read_text("utf-8").strip()
-    return source.replace("WHEEL", wheel).replace('["PACKAGES"]', json.dumps(packages))
+    # The call is added here, so that importing the file, as pytest does, installs nothing.
+    return f'{source}\n\n\ninstall_library("{wheel}", {json.dumps(packages)})'
 
 
 def is_handed_out(name: str) -> bool:
