@@ -115,7 +115,9 @@ def _decoded(path: Path, known: Iterable[Row]) -> str:
 
     words = {word for row in known for cell in row.values() for word in FOREIGN_WORD.findall(cell)}
     own = locale.getencoding().lower()  # Excel saves in its own computer's code page
-    likely = own if own.startswith("cp") else code_pages.guess(content, code_pages.FOR_TEXT)
+    # The guess knows the Western one itself, and also notices a sheet from another computer.
+    is_telling = own.startswith("cp") and own != "cp1252"
+    likely = own if is_telling else code_pages.guess(content, code_pages.FOR_TEXT)
 
     def recognised(encoding: str) -> int:
         return len(words.intersection(FOREIGN_WORD.findall(content.decode(encoding, "replace"))))
