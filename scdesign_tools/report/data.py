@@ -177,13 +177,11 @@ def _known_markets(
                 outcomes = _read_what_is_there(file, filled, required).outcomes
         except ValueError:
             raise refusal from None
+    # One new name turns every market's number into text.
+    unmatched = units[outcomes.index.get_indexer(units) < 0]
+    outcomes = outcomes.rename(index={str(unit): unit for unit in unmatched})
     new = outcomes[record.plan.units.get_indexer(outcomes.index) < 0]
     absent = units[outcomes.index.get_indexer(units) < 0]
-    # One new name turns every market's number into text.
-    if len(absent) and absent.astype(str).isin(new.index).any():
-        outcomes = outcomes.rename(index={str(unit): unit for unit in absent})
-        new = outcomes[record.plan.units.get_indexer(outcomes.index) < 0]
-        absent = units[outcomes.index.get_indexer(units) < 0]
     require_units(record.plan, record.history, absent, new)
     warn_of_new_units(record.plan, new.index, ())
     if refusal is None:
