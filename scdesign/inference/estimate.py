@@ -185,7 +185,6 @@ def _outdated_warning(version: int, effect: float, treated_outcome: float) -> Sc
     return OutdatedForecastWarning(
         f"This design was saved with the {ordinal} version of the forecast, and keeps it. That "
         "version can mistake a movement of the whole market for an effect. The current version "
-        ""
         f"puts the average effect at {readable(effect)}{in_percent}. Report both."
     )
 

@@ -25,7 +25,7 @@ from scdesign.inference.diagnostics import fit_warnings, out_of_reach, percent, 
 from scdesign.inference.estimate import Estimate, estimate_by_forecast, estimate_by_gap
 from scdesign.inference.exclusion import kept_units, without_units
 from scdesign.inference.options import Options, with_defaults
-from scdesign.inference.power import Power, assess_power
+from scdesign.inference.power import USUAL_TARGET, Power, assess_power
 from scdesign.inference.rehearsal import false_lift_warnings
 from scdesign.inference.unusual import (
     warn_of_unfinished_period,
@@ -397,7 +397,7 @@ class Design(Summarized):
         lengths: int | Iterable[int] | None = None,
         *,
         effects: Iterable[float] | None = None,
-        target: float = 0.8,
+        target: float = USUAL_TARGET,
         alpha: float = 0.05,
         test: str | None = None,
         estimator: str | None = None,

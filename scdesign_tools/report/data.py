@@ -16,7 +16,7 @@ from scdesign.basics.labels import as_given, as_tuple, listing
 from scdesign.display.wording import Wording
 from scdesign.panel.reading.adding_up import DroppedPeriodWarning
 from scdesign.panel.reading.dates import read_date
-from scdesign.panel.reading.selection import UnknownName
+from scdesign.panel.reading.selection import UnknownName, as_entries
 from scdesign.plan.later_data import require_periods, require_units, warn_of_new_units
 from scdesign.plan.storage import Record
 from scdesign.warnings import (
@@ -88,7 +88,7 @@ def read_experiment(
     if record is not None:
         panel, left_out = _second_export(file, reading, record, leave_out, history_file)
     else:
-        named = [*_names(reading.get("exclude")), *as_tuple(leave_out)]
+        named = [*as_entries(reading.get("exclude")), *as_tuple(leave_out)]
         panel, earliest = _first_export(file, reading, named)
         if start is None and end is None:
             start = earliest
@@ -127,7 +127,7 @@ def _second_export(
 ) -> tuple[Panel, list[Any]]:
     plan, _, history, _ = record
     by_text = {str(unit): unit for unit in plan.units}
-    earlier = _names(reading.get("exclude"))
+    earlier = as_entries(reading.get("exclude"))
     named = [str(name) for name in [*as_tuple(leave_out), *earlier]]
     left_out = list(dict.fromkeys(by_text[name] for name in named if name in by_text))
     others = [name for name in as_tuple(leave_out) if str(name) not in by_text]
@@ -218,14 +218,10 @@ def _read(file: str, reading: Reading) -> Panel:
         raise ValueError(f"There is no file {file}. Check its name and its folder.") from None
 
 
-def _names(given: Any) -> list[Any]:
-    return [given] if isinstance(given, Mapping) else list(as_tuple(given))
-
-
 def _without(unknown: Any, given: Any) -> list[Any]:
     """The names of `exclude` or `keep`, less one."""
     rest = []
-    for entry in _names(given):
+    for entry in as_entries(given):
         if isinstance(entry, Mapping):
             rest.append({kind: _without(unknown, entry[kind]) for kind in entry})
         elif entry != unknown:

@@ -1,7 +1,6 @@
 """The first screen of `design`: whom to treat and for how long, and how small a lift would show."""
 
 import math
-import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -9,18 +8,17 @@ import numpy as np
 import pandas as pd
 from IPython.display import HTML
 
-from scdesign import Constraints, Design, Panel, find_controls
+from scdesign import Design, Panel
 from scdesign.display.wording import Wording
-from scdesign.inference.forecast import LEAST_HISTORY
+from scdesign.inference.forecast import LEAST_HISTORY, Forecast
 from scdesign.inference.rehearsal import false_lift_warnings
 from scdesign.plan.specification import Stages
-from scdesign.warnings import ScdesignWarning
 from scdesign.workflow.design import record_of
 
 from .alternatives import alternatives_to
 from .days import DAY, Calendar, in_words
 from .markup import Caution, card, opening, row, screen, tag, warning_boxes
-from .pictures import paths_picture
+from .pictures import against_forecast, paths_picture
 
 
 def design_screen(
@@ -192,13 +190,15 @@ def _power_cards(
 
 def _dry_run(design: Design, history: Panel, words: Wording, length: int) -> str:
     """A picture of the analysis, as if the history's last periods had been the experiment."""
-    earlier = Panel(history.outcomes.iloc[:, :-length], history.covariates, history.weights)
-    donors = Constraints(never_control=design.constraints.never_control)
-    with warnings.catch_warnings(action="ignore", category=ScdesignWarning):
-        rehearsal = find_controls(earlier, design.treated.index, constraints=donors)
-        forecast = rehearsal.estimate(history, estimator="forecast")
-    expected = "predicted from the others"
-    return paths_picture(forecast, history, words, shaded="dry run", expected=expected)
+    plan, solution, _, _ = record_of(design)
+    outcomes = history.outcomes.loc[plan.units].to_numpy()
+    earlier = np.arange(len(history.periods) - length)
+    forecast = Forecast(outcomes, earlier, length, plan.forecast_version)
+    by_position = forecast.unit_residuals(solution.treated > 0, plan.rules())
+    gaps = pd.DataFrame(by_position, history.periods).set_axis(design.treated.index, axis="columns")
+    paths = against_forecast(gaps, history)
+    labels = {"shaded": "dry run", "expected": "predicted from the others"}
+    return paths_picture(paths, history.periods[-length:], words, **labels)
 
 
 def _alternatives(

@@ -18,20 +18,20 @@ from .markup import tag
 LEAST_PERIODS = 26  # that the paths show, so that the reader sees how closely they usually agree
 
 
-def against_forecast(forecast: Estimate, panel: Panel) -> pd.DataFrame:
-    """The test markets' total outcome in each period, and what was to be expected of it."""
-    gaps = forecast.unit_gaps
-    assert gaps is not None, "only the forecast estimator says what was to be expected"
+def against_forecast(gaps: pd.DataFrame, panel: Panel) -> pd.DataFrame:
+    """The test markets' total outcome in each period, and what was to be expected of it.
+
+    `gaps` has a column for each test market, with its outcomes minus their forecasts.
+    """
     actual = panel.outcomes.loc[gaps.columns, gaps.index].sum()
     return pd.DataFrame({"actual": actual, "expected": actual - gaps.sum(axis=1)})
 
 
 def paths_picture(
-    forecast: Estimate, panel: Panel, words: Wording, *, shaded: str, expected: str
+    paths: pd.DataFrame, during: pd.Index, words: Wording, *, shaded: str, expected: str
 ) -> str:
     """The actual and the expected outcome. The last two arguments are labels of the legend."""
-    during = forecast.effects.index
-    paths = against_forecast(forecast, panel).iloc[1:]  # nothing forecasts the first period
+    paths = paths.iloc[1:]  # nothing forecasts the first period
     paths = paths.tail(max(3 * len(during), LEAST_PERIODS))
     figure, ax = _small_figure()
     before = paths.index[paths.index < during[0]][-1]

@@ -116,9 +116,10 @@ def result_screen(
     )
     pictures = []
     if forecast is not None:
-        expected = "expected without treatment"
+        paths = against_forecast(forecast.unit_gaps, panel)
+        labels = {"shaded": "experiment", "expected": "expected without treatment"}
         pictures = [
-            paths_picture(forecast, panel, words, shaded="experiment", expected=expected),
+            paths_picture(paths, forecast.effects.index, words, **labels),
             cumulative_picture(forecast, words),
         ]
     heading, certainty = finding.conclusion()
@@ -341,7 +342,7 @@ class _Finding:
         if self.forecast is None or self.total is None:
             return []
         own_lift = ""
-        paths = against_forecast(self.forecast, self.panel)
+        paths = against_forecast(self.forecast.unit_gaps, self.panel)
         untreated = paths.loc[self.result.effects.index, "expected"].sum()
         if self.in_percent and untreated > 0:
             share = self.words.percent(100 * self.total["estimate"] / untreated)

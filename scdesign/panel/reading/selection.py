@@ -110,10 +110,15 @@ def within_range(meant: pd.Series, periods: Any) -> np.ndarray:
     return within
 
 
+def as_entries(given: Any) -> list[Any]:
+    """The entries of `exclude` or `keep`. Each is a name, or a dict of names by their kind."""
+    return [given] if isinstance(given, Mapping) else list(as_tuple(given))
+
+
 def _with_kinds(exclude: Any) -> list[tuple[Any, tuple[str, ...]]]:
     """Each name, with the kinds of label that it may be."""
     names: list[tuple[Any, tuple[str, ...]]] = []
-    for entry in [exclude] if isinstance(exclude, Mapping) else as_tuple(exclude):
+    for entry in as_entries(exclude):
         if not isinstance(entry, Mapping):
             names.append((entry, _KINDS))
         elif strange := set(entry) - set(_KINDS):
