@@ -74,12 +74,12 @@ def predictors(Y: np.ndarray, Z: np.ndarray | None = None) -> np.ndarray:
 
     Parameters
     ----------
-    Y : array
-    Z : array, optional
+    Y : array, units by fitting periods
+    Z : array, units by covariates, optional
 
     Returns
     -------
-    X : array
+    X : array, units by predictors
 
     Examples
     --------
@@ -101,12 +101,13 @@ def base_design(
 
     Parameters
     ----------
-    X, f : array
+    X : array, units by predictors
+    f : array of population weights
     min_treated, max_treated : int, optional
 
     Returns
     -------
-    w, v : array
+    w, v : arrays of treated and of control weights
 
     Examples
     --------
@@ -132,13 +133,14 @@ def weakly_targeted_design(
 
     Parameters
     ----------
-    X, f : array
+    X : array, units by predictors
+    f : array of population weights
     beta : float
     min_treated, max_treated : int, optional
 
     Returns
     -------
-    w, v : array
+    w, v : arrays of treated and of control weights
 
     Examples
     --------
@@ -164,13 +166,14 @@ def unit_level_design(
 
     Parameters
     ----------
-    X, f : array
+    X : array, units by predictors
+    f : array of population weights
     xi : float
     min_treated, max_treated : int, optional
 
     Returns
     -------
-    w, v : array
+    w, v : arrays of treated and of control weights
 
     Examples
     --------
@@ -204,13 +207,14 @@ def penalized_design(
 
     Parameters
     ----------
-    X, f : array
+    X : array, units by predictors
+    f : array of population weights
     lambda1, lambda2 : float
     min_treated, max_treated : int, optional
 
     Returns
     -------
-    w, v : array
+    w, v : arrays of treated and of control weights
 
     Examples
     --------
@@ -307,11 +311,12 @@ def gaps(Y: np.ndarray, w: np.ndarray, v: np.ndarray) -> np.ndarray:
 
     Parameters
     ----------
-    Y, w, v : array
+    Y : array, units by periods
+    w, v : arrays of treated and of control weights
 
     Returns
     -------
-    gaps : array
+    gaps : array, with one value for each period
 
     Examples
     --------
@@ -335,7 +340,7 @@ def p_value(blank_gaps: np.ndarray, experiment_gaps: np.ndarray) -> float:
 
     Parameters
     ----------
-    blank_gaps, experiment_gaps : array
+    blank_gaps, experiment_gaps : arrays, with one value for each period
 
     Returns
     -------
@@ -384,7 +389,7 @@ def half_width(blank_gaps: np.ndarray, alpha: float) -> float:
 
     Parameters
     ----------
-    blank_gaps : array
+    blank_gaps : array, with one value for each period
     alpha : float
 
     Returns
