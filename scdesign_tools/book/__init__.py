@@ -8,6 +8,7 @@ import base64
 import contextlib
 import io
 import json
+import os
 import re
 import sys
 import tempfile
@@ -78,7 +79,8 @@ def _run_sphinx(scratch: Path, settings: Path, builder: str) -> str:
     except SphinxError as error:
         raise RunError(f"Sphinx could not build the book, so none was written: {error}") from error
     warnings = strip_escape_sequences(log.getvalue())
-    warnings = re.sub(re.escape(str(source)) + r"[/\\]", "", warnings)
+    staged_file = re.escape(str(source)) + r"[/\\]([^:\n]*)"
+    warnings = re.sub(staged_file, lambda found: found[1].replace(os.sep, "/"), warnings)
     return PLACE_IN_NOTEBOOK.sub(r".ipynb, cell \1:", warnings).strip()
 
 
