@@ -1,5 +1,7 @@
+import ctypes
 import os
 import signal
+import sys
 from collections import Counter
 from pathlib import Path
 
@@ -16,6 +18,10 @@ FIRST = (
     "tests/tools/",
     "tests/solvers/",
 )
+
+# Dask waits for Windows' coarse clock to repeat a reading, and Wine's finer clock never does.
+IS_WINE = sys.platform == "win32" and hasattr(ctypes.windll.ntdll, "wine_get_version")
+starts_dask = pytest.mark.skipif(IS_WINE, reason="Dask cannot start under Wine")
 
 # A job that a shell starts in the background ignores Ctrl-C, and the tests of it would never end.
 signal.signal(signal.SIGINT, signal.default_int_handler)

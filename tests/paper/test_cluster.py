@@ -10,6 +10,7 @@ import pytest
 
 from scdesign.paper import montecarlo
 from scdesign_tools.commands import main
+from tests.conftest import starts_dask
 from tests.paper.test_own_methods import (
     assert_exact_rows,
     race_from_a_notebook,
@@ -19,7 +20,7 @@ from tests.tools.conftest import project  # noqa: F401
 from tests.tools.tiny import save
 from tests.waiting import eventually
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, starts_dask]
 
 distributed = pytest.importorskip("distributed")
 cluster = pytest.importorskip("scdesign.paper.dask_cluster")
@@ -38,6 +39,7 @@ class Cluster:
         file = folder / "scheduler.json"
         flags = ("--port", "0", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", file)
         self.scheduler = self.start("scheduler", WITHOUT_PACKAGE, *flags)
+        assert eventually(file.exists), "The scheduler did not start."
         self.client = distributed.Client(scheduler_file=str(file), set_as_default=False)
         self.address = self.client.scheduler.address
 

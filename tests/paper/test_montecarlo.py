@@ -10,6 +10,7 @@ from scdesign.paper import montecarlo
 from scdesign.paper.designs import design_weights
 from scdesign.paper.models import Settings
 from scdesign.paper.montecarlo import replicate
+from tests.conftest import starts_dask
 
 SETTINGS = {"model": "linear", "settings": Settings(units=6)}
 
@@ -87,6 +88,7 @@ def test_two_processes_give_what_one_does(monkeypatch):
 
 
 @pytest.mark.slow
+@starts_dask
 def test_a_cluster_that_loses_a_worker_midway(store, monkeypatch):
     distributed = pytest.importorskip("distributed")
     seeds, stored_at_the_loss = range(300), []
