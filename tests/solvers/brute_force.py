@@ -8,29 +8,38 @@ import scdesign as sc
 
 
 def minimize(quadratic, linear, groups, lower):
-    """The minimum of x′Qx + c′x with each group summing to one, by trying every face."""
-    best, size = np.inf, len(linear)
-    faces = [
-        [face for k in range(1, len(group) + 1) for face in itertools.combinations(group, k)]
-        for group in groups
-    ]
+    """The minimum of x′Qx + c′x with each group summing to one, by trying every face.
+
+    On a face, some entries are free and the rest stay at `lower`. Each face has a linear system for
+    its stationary point, and all the systems are solved in one stack.
+    """
+    size = len(linear)
+    members = np.zeros((len(groups), size))
+    for row, group in zip(members, groups, strict=True):
+        row[group] = 1
+    subsets = (np.arange(2**size)[:, None] >> np.arange(size)) & 1
+    free = subsets[(subsets @ members.T).all(axis=1)]
+
     scale = max(np.abs(quadratic).max(), np.abs(linear).max()) or 1.0
-    for face in itertools.product(*faces):
-        free = np.concatenate(face)
-        sums = np.array([np.isin(free, part) for part in face], dtype=float)
-        system = np.block(
-            [
-                [2 * quadratic[np.ix_(free, free)] / scale, sums.T],
-                [sums, np.zeros((len(face),) * 2)],
-            ]
-        )
-        room = [1 - lower[group].sum() for group in groups]
-        side = np.r_[-(linear + 2 * quadratic @ lower)[free] / scale, room]
-        step = np.linalg.lstsq(system, side, rcond=1e-13)[0][: len(free)]
-        if step.min() > -1e-12 and np.allclose(sums @ step, room, atol=1e-10, rtol=0):
-            x = lower + np.bincount(free, step, size)
-            best = min(best, x @ quadratic @ x + linear @ x)
-    return best
+    room = 1 - members @ lower
+    corner = np.zeros((len(groups), len(groups)))
+    system = np.block([[2 * quadratic / scale, members.T], [members, corner]])
+    side = np.concatenate([-(linear + 2 * quadratic @ lower) / scale, room])
+    used = np.hstack([free, np.ones((len(free), len(groups)))])
+    solutions = least_squares(system * used[:, :, None] * used[:, None, :], side * used)
+
+    steps = solutions[:, :size] * free
+    adds_up = (np.abs(steps @ members.T - room) <= 1e-10).all(axis=1)
+    x = lower + steps[adds_up & (steps.min(axis=1) > -1e-12)]
+    return np.min(((x @ quadratic + linear) * x).sum(axis=1), initial=np.inf)
+
+
+def least_squares(systems, sides):
+    """The shortest least-squares solution of each symmetric system in a stack."""
+    roots, vectors = np.linalg.eigh(systems)
+    is_zero = np.abs(roots) <= 1e-13 * np.abs(roots).max(axis=1, keepdims=True)
+    coordinates = np.einsum("fij,fi->fj", vectors, sides) / np.where(is_zero, np.inf, roots)
+    return np.einsum("fij,fj->fi", vectors, coordinates)
 
 
 def fit(points, penalty, ridge, floor=0.0, extra=0.0):
