@@ -41,6 +41,7 @@ def test_equals_explicit_leave_one_out_ridge(objective, fit, ridge):
         np.testing.assert_allclose(result.unit_effects @ design.treated, result.effects["estimate"])
 
 
+@pytest.mark.slow
 @pytest.mark.expects("PoorFitWarning", "FalseLiftWarning")
 def test_lowers_the_error_when_the_fit_is_poor():
     errors = []

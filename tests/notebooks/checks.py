@@ -14,7 +14,8 @@ from scdesign_tools.runs import resource, select
 
 # As in the package's command line, jsonschema does without a checker that takes seconds to load.
 PYTEST = "import sys; sys.modules['rfc3987_syntax'] = None; import pytest; sys.exit(pytest.main())"
-NBVAL = ("-c", PYTEST, "-q", "-p", "no:cacheprovider", "--nbval", "--nbval-current-env")
+PLUGINS = ("-p", "nbval.plugin", "-p", "no:cacheprovider")
+NBVAL = ("-c", PYTEST, "-q", *PLUGINS, "--nbval", "--nbval-current-env")
 UNATTEMPTED = re.compile(r"(Exercise \d+: not attempted\. ?)+")
 
 
@@ -34,6 +35,7 @@ def stale_results(run, scratch, store):
     if (committed / "scorecard.csv").is_file():
         shutil.copy(committed / "scorecard.csv", fresh)
     variables = kernel.environment(scratch, store, scratch / "designs")
+    variables["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"  # the others would add a second to each run
     command = [sys.executable, *NBVAL, run.source_path]
     # On Windows a kernel's workers outlive it. They would hold a pipe open, so the output goes to a
     # file, and a guard ends them.

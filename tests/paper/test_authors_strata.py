@@ -14,6 +14,7 @@ def written(found):
     return "".join(map(str, found.labels)), found.generations, [unit + 1 for unit in found.treated]
 
 
+@pytest.mark.slow
 def test_a_small_search_gives_what_r_gives():
     found = genetic_search.search(papers_distances("simulation", 1), [3], 1, population=1000)
     assert written(found[3]) == ("222222212221212", 57, [7, 14])
@@ -27,6 +28,7 @@ def test_the_stream_in_bulk_is_rs_stream():
     assert bulk.tolist() == RStream(7).uniform(2203)[3:].tolist()
 
 
+@pytest.mark.slow
 def test_the_first_seeds_searches_give_what_r_gives_and_are_the_stored_ones():
     found = genetic_search.search(papers_distances("simulation", 1), [2, 4], 1)
     assert written(found[2]) == ("111111121112121", 50, [15, 14])
@@ -79,6 +81,7 @@ def few(monkeypatch):
         monkeypatch.setenv(name, "")
 
 
+@pytest.mark.slow
 def test_the_command_keeps_the_rows_that_it_finds_and_adds_the_rest(few, tmp_path, capsys):
     path = tmp_path / "strata.csv"
     invented = authors_strata.Stratified([1] * 13 + [2] * 2, [0, 13])
