@@ -5,7 +5,7 @@
 3. Treat the units with wⱼ > 0, and estimate the effect in each period: `gaps`.
 4. Compare the experiment with the blank periods: `p_value` and `half_width`.
 
-Everything is a plain array with a row for each of the J units, under the paper's symbols:
+Everything is a plain array with a row for each of the J units, under the paper's symbols::
 
     Y   outcomes, with a column for each period
     Z   covariates

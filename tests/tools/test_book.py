@@ -190,6 +190,8 @@ def test_reference_has_every_public_name_and_no_private_path(built):
     modules = ("bounds", "datasets", "method", "warnings")
     assert public - listed == {f"scdesign.{name}" for name in modules}
     assert "scdesign.Design.estimate" in listed
+    # A browser would run the lines of an indented table together.
+    assert not [quote for quote in reference.select("blockquote p") if "\n" in quote.text]
     assert not [
         word for word in ("scdesign.panel", "_plan", "-----", "X_w") if word in reference.text
     ]
