@@ -151,9 +151,12 @@ def test_the_rest_of_the_time_buys_a_bound_and_no_worse_a_design(clusters, monke
     panel = simulate(units=60 if clusters is None else 120, history=120).panel()
     brief = find_briefly(panel, sc.Base(), clusters=clusters)
     full = sc.find_design(panel, clusters=clusters)
-    # Two fits of one treated set can differ in their last bit, so the sets are compared first.
-    is_same_set = full.treated.index.equals(brief.treated.index)
-    assert not full.optimal and (is_same_set or full.objective_value < brief.objective_value)
+    assert not full.optimal
+    if full.treated.index.equals(brief.treated.index):
+        # Two fits of one treated set can differ in their last bit.
+        assert full.objective_value == pytest.approx(brief.objective_value, rel=1e-14, abs=0)
+    else:
+        assert full.objective_value <= brief.objective_value
     assert full.lower_bound > 1.01 * brief.lower_bound
 
 
