@@ -6,6 +6,7 @@ import sys
 from collections import Counter
 from pathlib import Path
 
+import matplotlib
 import pytest
 from hypothesis import settings
 
@@ -26,6 +27,8 @@ starts_dask = pytest.mark.skipif(IS_WINE, reason="Dask cannot start under Wine")
 
 # A job that a shell starts in the background ignores Ctrl-C, and the tests of it would never end.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+matplotlib.use("agg")  # on a desktop, pyplot would otherwise make a window for each figure
 
 settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)
 settings.load_profile("repeatable")

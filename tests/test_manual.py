@@ -27,7 +27,6 @@ def test_examples_run_from_top_to_bottom(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     for name in ("FIGURES", "STORE", "DESIGNS"):
         monkeypatch.setenv(f"SCDESIGN_{name}", str(tmp_path / name.lower()))
-    plt.switch_backend("agg")
     text, namespace = page.read_text("utf-8"), {"__name__": "__main__"}
     try:
         for example in EXAMPLE.finditer(text):

@@ -33,8 +33,7 @@ VALUES = 100 + np.random.default_rng(0).normal(size=(12, 30))
 
 
 @pytest.fixture(autouse=True)
-def no_windows():
-    plt.switch_backend("agg")
+def close_figures():
     yield
     plt.close("all")
 

@@ -50,7 +50,6 @@ def run(source, names):
 @pytest.fixture
 def own_style():
     """A lesson's `setup` changes these for the whole process."""
-    plt.switch_backend("agg")
     options = [f"display.{name}" for name in STYLED]
     kept = [item for option in options for item in (option, pd.get_option(option))]
     with mpl.rc_context(), pd.option_context(*kept), warnings.catch_warnings(action="ignore"):
