@@ -26,20 +26,14 @@ def minimize(quadratic, linear, groups, lower):
     system = np.block([[2 * quadratic / scale, members.T], [members, corner]])
     side = np.concatenate([-(linear + 2 * quadratic @ lower) / scale, room])
     used = np.hstack([free, np.ones((len(free), len(groups)))])
-    solutions = least_squares(system * used[:, :, None] * used[:, None, :], side * used)
+    systems = system * used[:, :, None] * used[:, None, :]
+    inverses = np.linalg.pinv(systems, rcond=1e-13, hermitian=True)
+    solutions = np.einsum("fij,fj->fi", inverses, side * used)
 
     steps = solutions[:, :size] * free
     adds_up = (np.abs(steps @ members.T - room) <= 1e-10).all(axis=1)
     x = lower + steps[adds_up & (steps.min(axis=1) > -1e-12)]
     return np.min(((x @ quadratic + linear) * x).sum(axis=1), initial=np.inf)
-
-
-def least_squares(systems, sides):
-    """The shortest least-squares solution of each symmetric system in a stack."""
-    roots, vectors = np.linalg.eigh(systems)
-    is_zero = np.abs(roots) <= 1e-13 * np.abs(roots).max(axis=1, keepdims=True)
-    coordinates = np.einsum("fij,fi->fj", vectors, sides) / np.where(is_zero, np.inf, roots)
-    return np.einsum("fij,fj->fi", vectors, coordinates)
 
 
 def fit(points, penalty, ridge, floor=0.0, extra=0.0):
