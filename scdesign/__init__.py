@@ -6,7 +6,7 @@ it, call `find_design` (in `workflow/find.py`) and then `Design.estimate` (in `w
 >>> import scdesign as sc
 >>> panel = sc.datasets.texas_housing()
 >>> design = sc.find_design(panel, fit=96, blank=31, max_treated=2)
->>> design.estimate(panel, test="placebo").effects.shape
+>>> design.estimate(panel).effects.shape
 (12, 3)
 """
 
@@ -22,7 +22,7 @@ from .workflow.design import Design, load_design
 from .workflow.draw import draw_design
 from .workflow.find import best_designs, compare_caps, find_controls, find_design
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 __all__ = [
     "Base",

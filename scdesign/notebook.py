@@ -19,7 +19,6 @@ from scdesign.display.text import as_csv, for_latex, for_plot, plain, readable
 
 from .basics.advice import setting
 from .basics.labels import locate
-from .display.flags import as_flags
 from .display.plots import CONTROL, FAINT, INK, TREATED
 from .display.quick_check import expect
 from .display.wording import Wording
@@ -34,7 +33,6 @@ __all__ = [
     "INK",
     "TREATED",
     "Wording",
-    "as_flags",
     "design_digest",
     "expect",
     "for_latex",

@@ -19,28 +19,8 @@ class ReadingWarning(ScdesignWarning):
     """`read_panel` left something out, filled something in, or made a guess that needs checking."""
 
 
-class UnusualOutcomeWarning(ScdesignWarning):
-    """A unit has closed, or has jumped far outside its usual range."""
-
-
 class RevisedHistoryWarning(ScdesignWarning):
     """The history differs from the one that the design was made on."""
-
-
-class NewUnitWarning(ScdesignWarning):
-    """The data have units that the design was not made with."""
-
-
-class UnfinishedPeriodWarning(ScdesignWarning):
-    """The last period is unusually low in most units, so it may not be over."""
-
-
-class PartlyTreatedWarning(ScdesignWarning):
-    """The treatment began or ended inside a period."""
-
-
-class FalseLiftWarning(ScdesignWarning):
-    """Units that were chosen by hand show an effect in their history, where there was none."""
 
 
 class OverfittingWarning(ScdesignWarning):
@@ -48,7 +28,7 @@ class OverfittingWarning(ScdesignWarning):
 
 
 class PoorFitWarning(ScdesignWarning):
-    """The design's two sides were far apart before any treatment."""
+    """The design's two sides were far apart, which the paper's gap takes for an effect."""
 
 
 class ShortlistWarning(ScdesignWarning):
@@ -63,13 +43,5 @@ class CannotRejectWarning(ScdesignWarning):
     """There are too few periods or reference designs for the test ever to reject."""
 
 
-class UnplannedLengthWarning(ScdesignWarning):
-    """A drawn design is analysed over more or fewer periods than it was drawn for."""
-
-
-class OutdatedForecastWarning(ScdesignWarning):
-    """A saved design keeps an earlier version of the forecast, and the current one disagrees."""
-
-
 class ReplicationWarning(ScdesignWarning):
-    """In a backtest or a Monte Carlo, a method warned, or trials or workers were left out."""
+    """In a backtest or a Monte Carlo, a method warned or stopped, or something was left out."""

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+KINDS = ("units", "periods")
 ISO_DATE = r"\d{4}-\d\d(?:-\d\d)?"
 YEAR_LAST = r"\d\d?[-/.]\d\d?[-/.]"
 LEAST_LIKENESS = 0.5  # a suggested name shares at least half its letters with the mistyped one
@@ -40,13 +41,36 @@ def listing(labels: Iterable[Any], most: int = 5) -> str:
     return ", ".join(names[:most]) + rest
 
 
+def is_list(given: Any) -> bool:
+    """Whether this is a collection of labels, and not one label or a count."""
+    return isinstance(given, Iterable) and not isinstance(given, str)
+
+
 def as_tuple(given: Any) -> tuple[Any, ...]:
     """No label, one, or several, as a tuple."""
     if given is None:
         return ()
-    if isinstance(given, str) or not isinstance(given, Iterable):
-        return (given,)
-    return tuple(given)
+    return tuple(given) if is_list(given) else (given,)
+
+
+def as_entries(given: Any) -> list[Any]:
+    """The entries of `exclude` or `keep`. Each is a name, or a dict of names by their kind."""
+    return [given] if isinstance(given, Mapping) else list(as_tuple(given))
+
+
+def with_kinds(given: Any, argument: str) -> list[tuple[Any, tuple[str, ...]]]:
+    """Each name in `exclude` or `keep`, with the kinds of label that it may be."""
+    names: list[tuple[Any, tuple[str, ...]]] = []
+    for entry in as_entries(given):
+        if not isinstance(entry, Mapping):
+            names.append((entry, KINDS))
+        elif strange := set(entry) - set(KINDS):
+            raise ValueError(
+                f"{argument} has the key {listing(strange)}. Use 'units' or 'periods'."
+            )
+        else:
+            names += [(name, (kind,)) for kind in entry for name in as_tuple(entry[kind])]
+    return names
 
 
 def locate(

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtr
 
-from scdesign.basics.advice import setting
 from scdesign.display.text import readable
 from scdesign.plan.specification import Plan
 from scdesign.solvers import Solution
@@ -80,7 +79,7 @@ def fit_warnings(
         finding = f"is usually about {readable(usual)} in size"
     else:
         return []
-    remedy = f"Estimate with {setting('estimator', 'forecast')}, which allows for it."
+    remedy = "The default analysis, with the forecast, allows for it."
     if beyond:
         remedy = f"The treated units are {beyond} than any mix of controls can reach. {remedy}"
     elif not aimed:
@@ -90,7 +89,7 @@ def fit_warnings(
         )
     message = (
         f"The design's two sides are far apart: before any treatment, their gap {finding} a "
-        f"period, and the gap estimator would count that as an effect. {remedy}"
+        f"period, and the paper's gap estimator would count that as an effect. {remedy}"
     )
     return [PoorFitWarning(message)]
 
@@ -111,9 +110,8 @@ def dependence_warnings(blank_gaps: np.ndarray) -> list[ScdesignWarning]:
         return []
     message = (
         f"The blank gaps show {found}. The permutation test and the conformal intervals assume "
-        "that periods are exchangeable, so they may raise false alarms. Consider "
-        "estimator='forecast', whose test and intervals do not assume that. test='placebo' alone "
-        "replaces the p-value, and leaves the intervals by period as they are."
+        "that periods are exchangeable, so they may raise false alarms. The default "
+        "analysis, with the forecast, does not assume that."
     )
     return [DependenceWarning(message)]
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from scdesign import method
+from scdesign.basics.advice import setting, unit_word
 from scdesign.basics.checks import choice, warn
 from scdesign.basics.labels import show
 from scdesign.display.text import (
@@ -20,9 +21,8 @@ from scdesign.display.text import (
     without_public_constructor,
 )
 from scdesign.plan.history import SIDES, sides
-from scdesign.plan.specification import FORECAST_VERSION, ON_THE_TREATED, Plan, Stages
+from scdesign.plan.specification import ON_THE_TREATED, Plan, Stages
 from scdesign.solvers import Solution, spread
-from scdesign.warnings import OutdatedForecastWarning, ScdesignWarning
 
 from . import gap
 from .diagnostics import best_coverage, fit_warnings, out_of_reach, percent
@@ -44,8 +44,7 @@ TEST_NOTES = {
     "randomization": (
         "The randomization test is exact for the hypothesis that the treatment did nothing "
         "anywhere, provided that the design was drawn once and its seed was not chosen. Its "
-        "intervals are exact for an effect that is the same in every treated unit and reaches no "
-        "other."
+        "intervals suppose an effect that is the same in every treated unit and reaches no other."
     ),
 }
 UNBOUNDED = (
@@ -76,7 +75,7 @@ AMOUNTS = (
 )
 NO_TOTAL = (
     "These figures are for one average unit, so do not set them against what the whole "
-    "experiment cost. For the sum over all treated units, use estimator='forecast' and read .total."
+    "experiment cost. For the sum over all treated units, use the forecast and read .total."
 )
 
 
@@ -127,7 +126,7 @@ def estimate_by_forecast(
     """The forecast estimator. Its p-value and all its intervals come from the rank test."""
     outcomes = table.to_numpy()
     length = len(stages.experiment)
-    forecast = Forecast(outcomes, stages.history, length, plan.forecast_version)
+    forecast = Forecast(outcomes, stages)
     fitting = outcomes[:, stages.fit]
     designs, rules = reference_designs(plan, solution, fitting, forecast, options.test)
     rank_test = RankTest.of(designs, rules, forecast)
@@ -139,7 +138,7 @@ def estimate_by_forecast(
     unweighted = RankTest.of([_equally_weighted(design) for design in designs], rules, forecast)
     means = outcomes[:, stages.experiment].mean(axis=1)
     sizes = means[treated]
-    if forecast.version > 1 and forecast.proportional and sizes.mean() > 0:
+    if forecast.proportional and sizes.mean() > 0:
         # Under a common percentage lift, each unit's effect is in proportion to its outcome.
         unweighted = replace(unweighted, loads=unweighted.loads * sizes / sizes.mean())
     if options.test == "placebo":  # a shortlist must stay whole, but placebos may be dropped
@@ -147,15 +146,8 @@ def estimate_by_forecast(
     average = unweighted.run(stages.experiment, options)
 
     notes = [] if result.warnings else _unbounded_notes([result, average])
-    if forecast.version > 1:
-        notes.append(PROPORTIONAL if forecast.proportional else ADDITIVE)
+    notes.append(PROPORTIONAL if forecast.proportional else ADDITIVE)
     real = forecast.residuals(designs[0], rules)
-    if forecast.version < FORECAST_VERSION:
-        current = Forecast(outcomes, stages.history, length, FORECAST_VERSION)
-        effect = current.residuals(designs[0], rules).values[stages.experiment].mean()
-        if abs(effect - result.effect) > real.scale:
-            warning = _outdated_warning(forecast.version, effect, designs[0].treated @ means)
-            result = replace(result, warnings=[*result.warnings, warning])
     return _tabulate(
         plan,
         solution,
@@ -178,17 +170,6 @@ def _equally_weighted(design: Solution) -> Solution:
     return replace(design, treated=treated / treated.sum())
 
 
-def _outdated_warning(version: int, effect: float, treated_outcome: float) -> ScdesignWarning:
-    lift = percent(effect, treated_outcome - effect)
-    in_percent = f", or {lift:.1f}%" if np.isfinite(lift) else ""
-    ordinal = "first" if version == 1 else "second"
-    return OutdatedForecastWarning(
-        f"This design was saved with the {ordinal} version of the forecast, and keeps it. That "
-        "version can mistake a movement of the whole market for an effect. The current version "
-        f"puts the average effect at {readable(effect)}{in_percent}. Report both."
-    )
-
-
 def _coverage_notes(blanks: int, alpha: float) -> list[str]:
     """A note, if the blank periods are too few for the level of the conformal interval."""
     coverage = best_coverage(blanks, alpha)
@@ -198,6 +179,18 @@ def _coverage_notes(blanks: int, alpha: float) -> list[str]:
         f"With {blanks} blank period(s), even the widest interval holds one more gap like theirs "
         f"only {coverage:.0%} of the time, whatever alpha is."
     ]
+
+
+def _doubt_notes(rank_test: RankTest | None) -> tuple[str, ...]:
+    """A note, if the intervals were widened."""
+    if rank_test is None or not rank_test.doubt:
+        return ()
+    return (
+        f"The treated {unit_word()}s show a drift, a season or a late move of their own, and the "
+        "history cannot tell how far it goes on. The intervals are wider to allow for that. If "
+        f"you know its cause, give an earlier {setting('start')}, or name its periods in "
+        f"{setting('exclude')}.",
+    )
 
 
 def _unbounded_notes(results: list[TestResult]) -> list[str]:
@@ -264,10 +257,17 @@ def _tabulate(
         _options=options,
         _description=description,
         _notes=[*map(str, result.warnings), *notes],
-        _stages={"fitting": plan.fit, "blank": plan.blank, "experiment": during},
+        _stages={
+            "fitting": periods[stages.fit],
+            "blank": periods[stages.blank],
+            "experiment": during,
+        },
         _paths=paths,
         _outcomes=table.to_numpy(),
         _treated=int(np.count_nonzero(solution.treated)),
+        excluded=(),
+        share_analysed=1.0,
+        adjustments=_doubt_notes(rank_test),
     )
 
 
@@ -317,13 +317,19 @@ class Estimate(Summarized):
     placebos : DataFrame or None
         With the placebo and randomization tests, each period's standardized residual: a
         column for the "design" and one for each reference design. Else None.
+    excluded : tuple
+        The units that were left out, whether by `exclude` or because they closed or jumped.
+    adjustments : tuple of str
+        A sentence for each thing that was done about the data, such as a period that was left out.
+    share_analysed : float
+        The share of the treated time that is analysed. Set `total` against this share of a cost.
 
     Examples
     --------
     >>> import scdesign as sc
     >>> panel = sc.datasets.texas_housing()
     >>> design = sc.find_design(panel, fit=96, blank=31, max_treated=2)
-    >>> design.estimate(panel, test="placebo").totals.index.tolist()
+    >>> design.estimate(panel).totals.index.tolist()
     ['average', 'cumulative', 'percent']
     """
 
@@ -337,6 +343,9 @@ class Estimate(Summarized):
     placebos: pd.DataFrame | None
     total: pd.Series | None
     weights: pd.Series
+    excluded: tuple[Any, ...]
+    adjustments: tuple[str, ...]
+    share_analysed: float
     # What the summary and the plots need besides:
     _estimand: str
     _options: Options
@@ -346,7 +355,6 @@ class Estimate(Summarized):
     _paths: pd.DataFrame  # the outcomes of both sides and of the population
     _outcomes: np.ndarray  # every unit's
     _treated: int  # how many units were
-    _excluded: tuple[Any, ...] = ()
 
     def summary(self) -> Summary:
         """Report the test, the overall effects, the effects by period, and any cautions.
@@ -361,7 +369,7 @@ class Estimate(Summarized):
         >>> import scdesign as sc
         >>> panel = sc.datasets.texas_housing()
         >>> design = sc.find_design(panel, fit=96, blank=31, max_treated=2)
-        >>> "p-value" in design.estimate(panel, test="placebo").summary()
+        >>> "p-value" in design.estimate(panel).summary()
         True
         """
         alpha = self._options.alpha
@@ -375,9 +383,9 @@ class Estimate(Summarized):
             "blank periods": span(self.blank_gaps.index),
             "experiment periods": span(self.effects.index),
         }
-        notes = [*self._notes, AMOUNTS]
-        if self._excluded:
-            facts["excluded"] = ", ".join(map(show, self._excluded))
+        notes = [*self.adjustments, *self._notes, AMOUNTS]
+        if self.excluded:
+            facts["excluded"] = ", ".join(map(show, self.excluded))
             notes.append(EXCLUDED)
         tables = {}
         periods = len(self.effects)
@@ -451,7 +459,7 @@ class Estimate(Summarized):
         >>> import scdesign as sc
         >>> panel = sc.datasets.texas_housing()
         >>> design = sc.find_design(panel, fit=96, blank=31, max_treated=2)
-        >>> ax = design.estimate(panel, test="placebo").plot(kind="placebos")  # doctest: +SKIP
+        >>> ax = design.estimate(panel).plot(kind="placebos")  # doctest: +SKIP
         """
         from scdesign.display import plots
 
@@ -465,7 +473,7 @@ class Estimate(Summarized):
             interval = self._interval_label()
             return plots.gaps(ax, self.gaps, self._stages, self.effects, interval, label)
         if self.placebos is None:
-            raise ValueError("There are no placebos to draw. Estimate with test='placebo'.")
+            raise ValueError("There are no placebos to draw. Estimate with a rank test.")
         references = REFERENCE_NAMES[self._options.test]
         unit = "usual forecast errors" if forecast else "blank standard deviations"
         return plots.placebos(ax, self.placebos, self._stages, references, unit)

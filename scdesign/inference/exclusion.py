@@ -1,13 +1,9 @@
 """Leaving units out of a design after it was made, as when one has closed."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from scdesign.basics.labels import as_tuple, locate
-from scdesign.panel.panel import Panel, require_panel
 from scdesign.plan.constraints import restricted
 from scdesign.plan.specification import Plan
 from scdesign.solvers import Problem, Rules, Solution, Terms, fit_set, new_meter
@@ -21,6 +17,8 @@ def without_units(
     Every candidate of a drawn design loses the other units by the same rule as the real one. The
     randomization test therefore stays exact.
     """
+    if kept.all():
+        return plan, solution
     rules = plan.rules()
     designs = plan.draw.candidates if plan.draw else [solution]
     # An excluded unit that may have been treated still spills over to its neighbours.
@@ -96,14 +94,3 @@ def _nearest_mix(offsets: np.ndarray, donors: np.ndarray, problem: Problem) -> n
     rules = replace(Rules.plain(len(donors), max_treated=1), can_control=donors)
     any_other = np.arange(len(donors)) == donors.argmin()  # the solver wants a treated unit
     return fit_set(offsets @ offsets.T, terms, rules, any_other, new_meter()).control
-
-
-def kept_units(units: pd.Index, panel: Panel, exclude: Any) -> np.ndarray:
-    """A mask of the design's `units` that `exclude` does not name."""
-    require_panel(panel)
-    kept = np.ones(len(units), dtype=bool)
-    if exclude is not None:
-        known = units.append(panel.units[~panel.units.isin(units)])
-        named = locate(known, as_tuple(exclude), "exclude", "unit", "in the design")
-        kept[named[named < len(units)]] = False  # the panel's further units are left out anyway
-    return kept

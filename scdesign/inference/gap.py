@@ -1,7 +1,6 @@
 """The paper's estimator: the gap between the synthetic treated unit and its synthetic control.
 
 Two refinements follow it: the paper's bias correction, and the adjusted gap of the rank tests.
-Saved designs compute both again at each analysis, so no constant here may change.
 """
 
 import numpy as np
@@ -148,6 +147,10 @@ class AdjustedGap:
         residuals = np.where(np.abs(adjusted) < self.tolerance, 0.0, adjusted)
         scale = max(residuals[self.blank].std(ddof=1), self.tolerance)
         return Residuals(contrast, residuals, scale)
+
+    def doubt(self, residuals: Residuals) -> float:
+        """None: the gap takes the design's fit on trust, as the paper does."""
+        return 0.0
 
 
 def recent_level(blank_gaps: np.ndarray) -> np.ndarray:

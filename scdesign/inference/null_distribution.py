@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from scdesign.plan.specification import Plan, Stages
 from scdesign.solvers import Solution
@@ -24,7 +25,7 @@ SIMULATIONS = 4000  # a power near 80% then has a standard error of about half a
 PERMUTATION_SIMULATIONS = 1000  # each costs more, and this gives about one point
 GAP_REPLAYS = 5  # each solves some fifty placebos, so more would be slow
 FORECAST_REPLAYS = 12  # enough dates to meet every season
-LEAST_KNOWN = 2 / 3  # of the history: a forecast that knew less would err more than the real one
+LEAST_KNOWN = 1 / 2  # of the history: a forecast that knew less would err far more than the real one
 # A replayed experiment is a quarter as long as the fitting periods. It steps back by one to two
 # such lengths, which leaves at least half of them to fit on.
 PERIODS_PER_REPLAY = 4
@@ -55,11 +56,12 @@ def gap_nulls(
     plan: Plan,
     solution: Solution,
     outcomes: np.ndarray,
-    stages: Stages,
+    history: pd.Index,
     lengths: Iterable[int],
     options: Options,
 ) -> Iterator[Null]:
     """The null distribution for each length of experiment."""
+    stages = Stages.planned(plan, history, 0)
     rank_test = adjusted_gap_test(plan, solution, outcomes, outcomes, stages, options.test)
     blank_residuals = rank_test.standardized[:, stages.blank]
     replays = _replay_placebos(plan, solution, outcomes, stages, options.test)
@@ -80,7 +82,7 @@ def _replay_placebos(
     unweighted = replace(plan, predictor_weights=None)  # those name other periods
     replays = []
     for shift in np.unique(np.linspace(length, 2 * length, GAP_REPLAYS).astype(int)):
-        earlier = Stages.in_a_row(len(stages.fit) - shift, len(stages.blank), length)
+        earlier = stages.in_a_row(len(stages.fit) - shift, len(stages.blank), length)
         rank_test = adjusted_gap_test(unweighted, solution, outcomes, outcomes, earlier, test)
         replays.append(rank_test.standardized[1:, earlier.experiment])
     return np.vstack(replays)
@@ -114,16 +116,17 @@ def forecast_nulls(
     plan: Plan,
     solution: Solution,
     outcomes: np.ndarray,
-    stages: Stages,
+    history: pd.Index,
     lengths: Iterable[int],
     options: Options,
 ) -> Iterator[Null]:
     """The null distribution for each length of experiment."""
     periods = outcomes.shape[1]
-    fitting = outcomes[:, stages.fit]
+    fitting = outcomes[:, history.isin(plan.fit)]
     for length in lengths:
         require_history(periods, length)
-        forecast = Forecast(outcomes, stages.history, length, plan.forecast_version)
+        stages = Stages.planned(plan, history, length)
+        forecast = Forecast(outcomes, stages)
         designs, rules = reference_designs(plan, solution, fitting, forecast, options.test)
         rank_test = RankTest.of(designs, rules, forecast)
 
@@ -131,7 +134,7 @@ def forecast_nulls(
         first = min(last, max(int(LEAST_KNOWN * periods), LEAST_HISTORY))
         replays = []
         for date in np.unique(np.linspace(first, last, FORECAST_REPLAYS).astype(int)):
-            then = Forecast(outcomes, np.arange(date), length, plan.forecast_version)
+            then = Forecast(outcomes[:, : date + length], stages.in_a_row(date, 0, length))
             earlier = RankTest.of(designs, rules, then)
             replays.append(earlier.standardized[:, date : date + length].mean(axis=1))
         random = np.random.default_rng(options.seed)

@@ -1,6 +1,7 @@
 """What every test is given, and what it gives back."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -43,6 +44,7 @@ class Options:
         self._check_correction()
 
     def _check_correction(self) -> None:
+        choice(self.bias_correction, "bias_correction", (True, False))
         if self.correction_ridge is not None:
             if not self.bias_correction:
                 raise ValueError(
@@ -72,20 +74,31 @@ class Options:
         return self.direction * statistics
 
 
-def with_defaults(test: str | None, estimator: str | None, drawn: bool) -> tuple[str, str]:
-    """The test and the estimator for a design, where the user may have named neither."""
+def with_defaults(test: str | None, estimator: str | None, drawn: bool, **given: Any) -> Options:
+    """The options for a design. Unless they ask for the gap, it gets the forecast and a rank test.
+
+    Any of the `given` options that is None keeps its default.
+    """
     if test == "randomization" and not drawn:
         raise ValueError(
             "The randomization test needs a design that was drawn at random, and this one was not. "
             "Use test='placebo', or make the next design with draw_design."
         )
+    if estimator is None:
+        estimator = "gap" if test == "permutation" or given.get("bias_correction") else "forecast"
     if test is None and drawn:
         test = "randomization"
     elif test is None:
-        test = "placebo" if estimator == "forecast" else "permutation"
-    if estimator is None:
-        estimator = "forecast" if drawn and test != "permutation" else "gap"
-    return test, estimator
+        test = "permutation" if estimator == "gap" else "placebo"
+    for name in ("norm", "draws"):
+        if given.get(name) is None:
+            given.pop(name, None)
+        elif test != "permutation":
+            raise ValueError(
+                f"{name} belongs to the paper's permutation test, and the {test} test would ignore "
+                "it. Add test='permutation', or leave it out."
+            )
+    return Options(test, estimator, **given)
 
 
 @dataclass(frozen=True)

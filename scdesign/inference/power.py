@@ -16,7 +16,7 @@ from scdesign.basics.labels import as_tuple
 from scdesign.display.text import Summarized, Summary, summarize, without_public_constructor
 from scdesign.panel.panel import Panel
 from scdesign.plan.history import History, columns
-from scdesign.plan.later_data import match, warn_of_revisions
+from scdesign.plan.later_data import in_time_order, match, warn_of_revisions
 from scdesign.plan.specification import Plan, Stages
 from scdesign.solvers import Solution
 
@@ -64,7 +64,7 @@ class Power(Summarized):
     --------
     >>> import scdesign as sc
     >>> design = sc.find_design(sc.datasets.texas_housing(), fit=96, blank=31, max_treated=2)
-    >>> design.power(6, effects=[10, 50, 100], test="placebo").curve.shape
+    >>> design.power(6, effects=[10, 50, 100]).curve.shape
     (3, 1)
     """
 
@@ -87,7 +87,7 @@ class Power(Summarized):
         --------
         >>> import scdesign as sc
         >>> design = sc.find_design(sc.datasets.texas_housing(), fit=96, blank=31, max_treated=2)
-        >>> "target power" in design.power(6, test="placebo").summary()
+        >>> "target power" in design.power(6).summary()
         True
         """
         options = self._options
@@ -121,7 +121,7 @@ class Power(Summarized):
         --------
         >>> import scdesign as sc
         >>> design = sc.find_design(sc.datasets.texas_housing(), fit=96, blank=31, max_treated=2)
-        >>> ax = design.power([3, 6], test="placebo").plot()  # doctest: +SKIP
+        >>> ax = design.power([3, 6]).plot()  # doctest: +SKIP
         """
         from scdesign.display import plots
 
@@ -162,10 +162,8 @@ def assess_power(
     else:
         outcomes = _past_outcomes(plan, solution, history, panel)
         shape = _shape(solution, outcomes[:, history.periods.isin(recent.index)], proportional)
-        fitted = history.periods.isin(plan.fit)
-        stages = Stages(np.flatnonzero(fitted), np.flatnonzero(~fitted), np.empty(0, dtype=int))
         simulate = forecast_nulls if options.estimator == "forecast" else gap_nulls
-        nulls = list(simulate(plan, solution, outcomes, stages, lengths, options))
+        nulls = list(simulate(plan, solution, outcomes, history.periods, lengths, options))
         curves = [rank_test_power(*null, shape, options) for null in nulls]
         rank_tests = [rank_test for rank_test, _ in nulls]
         warnings = too_few_references(min(test.references for test in rank_tests), options)
@@ -201,19 +199,21 @@ def detectable_by_candidate(
     assert plan.draw is not None and history.outcomes is not None
     outcomes = history.outcomes
     solution = plan.draw.candidates[plan.draw.drawn]
-    stages = Stages.in_a_row(len(plan.fit), len(plan.blank), 0)
-    recent = outcomes[:, stages.blank]
-    nulls = forecast_nulls(plan, solution, outcomes, stages, lengths, options)
+    recent = outcomes[:, history.periods.isin(plan.blank)]
+    nulls = forecast_nulls(plan, solution, outcomes, history.periods, lengths, options)
     table = {}
     for length, (test, statistics) in zip(lengths, nulls, strict=True):
-        forecast = Forecast(outcomes, stages.history, length, plan.forecast_version)
+        forecast = Forecast(outcomes, Stages.planned(plan, history.periods, length))
         designs, rules = reference_designs(plan, solution, outcomes, forecast, options.test)
-        contrasts = np.array([forecast.residuals(design, rules).contrast for design in designs])
+        residuals = [forecast.residuals(design, rules) for design in designs]
+        contrasts = np.array([own.contrast for own in residuals])
         effects = []
         for place, design in enumerate(designs):
             order = np.roll(np.arange(len(designs)), -place)
             loads = contrasts[order][:, design.treated > 0]
-            own = RankTest(test.residuals[order], test.scales[order], loads)
+            own = RankTest(
+                test.residuals[order], test.scales[order], loads, forecast.doubt(residuals[place])
+            )
             shape = _shape(design, recent, as_lift)
             power_at = rank_test_power(own, statistics[:ROUGH_SIMULATIONS, order], shape, options)
             effect = _smallest_effect(power_at, options.direction * own.scales[0], USUAL_TARGET)
@@ -255,6 +255,7 @@ def rank_test_power(
 
     def power_at(effect: float) -> float:
         sizes = options.extremeness(statistics + effect * exposure / rank_test.scales)
+        sizes[:, 0] -= rank_test.doubt / rank_test.scales[0]
         ranks = (sizes >= sizes[:, :1]).sum(axis=1)
         return float(np.mean(ranks <= rejecting))
 
@@ -317,19 +318,21 @@ def _past_outcomes(
     """Every unit's outcomes in the fitting and blank periods."""
     if panel is not None:
         everyone = np.ones(len(plan.units), dtype=bool)
-        outcomes = match(plan, history, panel, needs_fit=True, kept=everyone)
+        later = in_time_order(panel, history)
+        outcomes = match(plan, history, later, plan.units, history.periods)
         warn_of_revisions(plan, solution, history, outcomes, everyone)
         return columns(outcomes, history.periods)
     if history.outcomes is None:
         raise ValueError(
-            "A saved design holds no unit's outcomes, which this test needs. Pass panel=."
+            "A saved design holds no unit's outcomes, which this analysis needs. Pass panel=, or "
+            "test='permutation' for the paper's analysis."
         )
     return history.outcomes
 
 
 def _default_lengths(plan: Plan, options: Options) -> list[int]:
     """The lengths that the history allows, and the one that a drawn design was made for."""
-    planned = [plan.draw.length] if plan.draw else []
+    planned = [plan.length] if plan.length else []
     if options.estimator == "gap":
         return [*planned, *(n for n in DEFAULT_LENGTHS if n <= len(plan.blank))]
     periods = len(plan.fit) + len(plan.blank)

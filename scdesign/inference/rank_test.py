@@ -37,6 +37,9 @@ class Estimator(Protocol):
     def residuals(self, design: Solution, rules: Rules) -> Residuals:
         """A design's residuals, with the donors that the rules allow it."""
 
+    def doubt(self, residuals: Residuals) -> float:
+        """How large a bias in these residuals the history leaves open."""
+
 
 def tolerance(outcomes: np.ndarray) -> float:
     """The size below which a residual of these outcomes counts as zero."""
@@ -54,18 +57,21 @@ class RankTest:
     residuals: np.ndarray  # by design and period
     scales: np.ndarray  # by design
     loads: np.ndarray  # by design and treated unit: that unit's weight in that design's gap
+    doubt: float = 0.0  # the real design's estimate may be biased by so much, either way
 
     @classmethod
     def of(cls, designs: Sequence[Solution], rules: Rules, estimator: Estimator) -> "RankTest":
         """The first design against the others, all through the same estimator."""
         residuals = [estimator.residuals(design, rules) for design in designs]
-        return cls.of_residuals(residuals, designs[0].treated > 0)
+        return cls.of_residuals(residuals, designs[0].treated > 0, estimator.doubt(residuals[0]))
 
     @classmethod
-    def of_residuals(cls, residuals: Sequence[Residuals], treated: np.ndarray) -> "RankTest":
+    def of_residuals(
+        cls, residuals: Sequence[Residuals], treated: np.ndarray, doubt: float
+    ) -> "RankTest":
         """The first residuals against the others, where the units in the mask were treated."""
         contrasts, values, scales = map(np.array, zip(*residuals, strict=True))
-        return cls(values, scales, contrasts[:, treated])
+        return cls(values, scales, contrasts[:, treated], doubt)
 
     @property
     def references(self) -> int:
@@ -80,11 +86,14 @@ class RankTest:
     def run(self, experiment: np.ndarray, options: Options, planted: Any = 0.0) -> TestResult:
         """The p-value, the average effect and its interval, after adding any `planted` effects.
 
-        The interval spans the constant effects that the test would not reject.
+        The interval spans the constant effects that the test would not reject, and the doubt at
+        either end. The p-value is the largest that a bias within the doubt would give. No bias is
+        among those, so the doubt can only make the test more cautious.
         """
         means = self.residuals[:, experiment].mean(axis=1) + self.exposure(planted)
-        statistics = options.extremeness(means / self.scales)
-        p_value = np.mean(statistics >= statistics[0])
+        biases = [0, -self.doubt, self.doubt, np.clip(means[0], -self.doubt, self.doubt)]
+        statistics = options.extremeness((means - np.outer(biases, self.exposure())) / self.scales)
+        p_value = np.mean(statistics >= statistics[:, :1], axis=1).max()
 
         # An effect is not rejected while at least this many reference designs are as extreme.
         needed = rejecting_ranks(self.references, options.alpha)
@@ -95,8 +104,8 @@ class RankTest:
             warnings=too_few_references(self.references, options),
             p_value=float(p_value),
             effect=float(means[0]),
-            lower=-np.inf if options.alternative == "less" else lower,
-            upper=np.inf if options.alternative == "greater" else upper,
+            lower=-np.inf if options.alternative == "less" else lower - self.doubt,
+            upper=np.inf if options.alternative == "greater" else upper + self.doubt,
         )
 
     def exposure(self, effects: Any = 1.0) -> np.ndarray:
@@ -108,7 +117,7 @@ class RankTest:
         moves = np.abs(self.exposure()) / self.scales
         kept = moves < moves[0]
         kept[0] = True
-        return RankTest(self.residuals[kept], self.scales[kept], self.loads[kept])
+        return RankTest(self.residuals[kept], self.scales[kept], self.loads[kept], self.doubt)
 
     def _as_extreme(self, means: np.ndarray, options: Options) -> Ranges:
         """The ranges of true effects under which a reference design is as extreme as the real one.

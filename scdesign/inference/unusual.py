@@ -1,28 +1,44 @@
-"""Outcomes that should not be trusted: a unit that closes or jumps, and an unfinished period."""
+"""Finding outcomes that should not be trusted: a unit that closes or jumps, an unfinished period.
 
-from typing import Any
+`workflow/safeguards.py` decides what is done about them.
+"""
 
 import numpy as np
 import pandas as pd
 
-from scdesign.basics.advice import either, setting, unit_word
-from scdesign.basics.checks import warn
-from scdesign.basics.labels import as_given, quote
 from scdesign.basics.runs import run_lengths
 from scdesign.display.wording import Wording
 from scdesign.plan.specification import Stages
-from scdesign.warnings import UnfinishedPeriodWarning, UnusualOutcomeWarning
 
 from .forecast import is_amount
+from .patterns import relative_to_market
 from .rank_test import tolerance
+
+# What a unit did in a period, where zero is nothing unusual. The period's label follows the words.
+JUMP, FALL, SHUT = 1, 2, 3
+EVENTS = {
+    JUMP: "jumps far above its usual range in",
+    FALL: "falls far below its usual range in",
+    SHUT: "has a long run of zeros from",
+}
 
 LEAST_UNITS = 3  # with fewer, the median cannot tell which unit moved
 LEAST_REFERENCE = 6  # periods: fewer do not show a unit's range
-FACTOR = 3  # a value is unusual at this multiple of a unit's highest, or this part of its lowest
+# An amount is unusual at this multiple of a unit's highest value, or this part of its lowest.
+FACTOR = 2.5
+# A lone value must also lie so many widths of the unit's recent range above or below that range.
+# The paper's nonlinear model has jumps and effects that come close to these.
+WIDTHS_ABOVE = 5
+WIDTHS_BELOW = 2
+RANGE_PERIODS = 26
+# A noisy unit has closed if it stays under these parts of its lowest value for so many periods.
+LASTING_FALLS = {1 / 10: 2, 1 / FACTOR: 4}
+NEVER_NEAR_ZERO = 0.3  # of its mean: one zero is unusual in a unit that has stayed above this
+ADDITIVE_WIDTHS = 3  # any other outcome is unusual so many widths beyond its range
 # A long history holds many ordinary extremes, so a jump in it must be larger to be unusual.
 HISTORY_FACTOR = 5
+HISTORY_WIDTHS = 30
 MOST_JUMPS = 3  # in one unit's history: any more are part of its usual range
-EVENTS_SHOWN = 3
 
 # The last period is compared with the one before it, and with the same one a cycle earlier.
 CYCLES = {"day": 7, "month": 12, "quarter": 4}
@@ -31,34 +47,17 @@ RECENT = 60  # such changes show what is usual: with weeks, that includes last y
 LEAST_CHANGES = 8
 # A drop is unusual if it is deeper than any of the n before it by a factor of 1 + DEEPER / n, since
 # few changes say little about the extremes, and by a further tenth.
-DEEPER = 15
+DEEPER = 25
 MARGIN = 0.9
 
 
-def warn_of_unfinished_period(table: pd.DataFrame, stage: str) -> None:
-    """Warn if the last period of the "history" or the "experiment" is low in most units."""
+def unfinished_share(table: pd.DataFrame) -> float | None:
+    """The typical unit's last outcome as a share of its usual one, if that period is not over."""
     outcomes = table.to_numpy()[:, -(RECENT + LONGEST_CYCLE) :]
     totals = outcomes[:, -1 - LONGEST_CYCLE :].sum(axis=0)
     if totals[-1] >= MARGIN * totals.max() or not is_amount(outcomes):
-        return  # the usual case, in which the rest would slow down a small search
-    words = Wording(table.columns, "outcome")
-    share = _share_of_usual(outcomes, CYCLES.get(words.step, 1))
-    if share is None:
-        return
-    last = table.columns[-1]
-    harm = "understates the total effect"
-    remedy = f"set {setting('end', as_given(table.columns[-2]))}"
-    if stage == "history":
-        harm = "distorts the forecasts"
-        without = setting("exclude", as_given(last))
-        again = f"add {without}. Either way, delete this design first, and do not use it"
-        remedy = either("leave it out", on_command_line=again)
-    warn(
-        f"The last {words.step} of the {stage} ({words.when(last)}) may not be over: the typical "
-        f"{unit_word()} has only {share:.0%} of its usual outcome there. An incomplete "
-        f"{words.step} {harm}. Export the data again when it is over, or {remedy}.",
-        UnfinishedPeriodWarning,
-    )
+        return None  # the usual case, in which the rest would slow down a small search
+    return _share_of_usual(outcomes, CYCLES.get(Wording(table.columns, "").step, 1))
 
 
 def _share_of_usual(outcomes: np.ndarray, cycle: int) -> float | None:
@@ -82,81 +81,57 @@ def _share_of_usual(outcomes: np.ndarray, cycle: int) -> float | None:
     return None
 
 
-def warn_of_unusual_experiment(table: pd.DataFrame, stages: Stages) -> None:
-    """Name the units whose outcomes in the experiment lie far outside their history."""
-    outcomes = table.to_numpy()
-    if len(stages.history) < LEAST_REFERENCE or outcomes.any(axis=1).sum() < LEAST_UNITS:
-        return
-    amounts = is_amount(outcomes[:, stages.history])
-    relative = _relative_to_market(outcomes, amounts)
-    past = relative[:, stages.history]
+def in_experiment(outcomes: np.ndarray, stages: Stages) -> np.ndarray:
+    """The EVENTS by unit and experiment period: outcomes that lie far outside a unit's history."""
+    history = stages.history
+    if len(history) < LEAST_REFERENCE or outcomes.any(axis=1).sum() < LEAST_UNITS:
+        return np.zeros((len(outcomes), len(stages.experiment)), dtype=int)
+    amounts = is_amount(outcomes[:, history])
+    relative, _, _ = relative_to_market(outcomes, history, amounts)
+    past = relative[:, history]
     during = relative[:, stages.experiment]
     lowest = past.min(axis=1, keepdims=True)
     highest = past.max(axis=1, keepdims=True)
-    jumps, falls = _far_outside(during, lowest, highest, FACTOR, amounts)
+    if not amounts:
+        return _beyond(during, lowest, highest, ADDITIVE_WIDTHS)
+    width = np.ptp(past[:, -RANGE_PERIODS:], axis=1, keepdims=True)
+    jumps = (during > np.maximum(FACTOR * highest, highest + WIDTHS_ABOVE * width)) & (highest > 0)
+    falls = during < np.minimum(lowest / FACTOR, lowest - WIDTHS_BELOW * width)
+    falls |= (during == 0) & (lowest > NEVER_NEAR_ZERO)
+    for part, periods in LASTING_FALLS.items():
+        falls |= (run_lengths(during < part * lowest) >= periods) & (lowest > 0)
     # A unit that is sometimes zero, as on Sundays, has closed if it stays so for much longer.
     longest = run_lengths(past == 0).max(axis=1, keepdims=True)
     falls |= run_lengths(during == 0) > FACTOR * longest + 1
-    if (jumps | falls).any():
-        found, names = _describe(table.iloc[:, stages.experiment], jumps, falls)
-        warn(
-            f"Unusual outcomes in the experiment: {found}. A closure or an error in the data can "
-            f"distort the estimate. Correct the data, or analyse with {setting('exclude', names)}. "
-            f"But keep a {unit_word()} if the treatment may have caused its change.",
-            UnusualOutcomeWarning,
-        )
+    return np.select([jumps, falls], [JUMP, FALL])
 
 
-def warn_of_unusual_history(table: pd.DataFrame, in_use: np.ndarray) -> None:
-    """Name the units `in_use` that have closed, or have jumped far above their other outcomes."""
-    outcomes = table.to_numpy()
+def in_history(outcomes: np.ndarray) -> np.ndarray:
+    """The EVENTS by unit and period: a closure, a late opening, or a lone and very large jump."""
+    nothing = np.zeros(outcomes.shape, dtype=int)
     if outcomes.shape[1] < 2 * LEAST_REFERENCE or outcomes.any(axis=1).sum() < LEAST_UNITS:
-        return
+        return nothing
     amounts = is_amount(outcomes)
-    relative = _relative_to_market(outcomes, amounts)
+    relative, _, _ = relative_to_market(outcomes, np.arange(outcomes.shape[1]), amounts)
     ranked = np.sort(relative, axis=1)
     if amounts and np.all(ranked[:, -1] < FACTOR * ranked[:, 0]):
-        return  # the usual case, in which the rest would take as long as a small search
+        return nothing  # the usual case, in which the rest would take as long as a small search
     lowest = ranked[:, [MOST_JUMPS]]
     highest = ranked[:, [-1 - MOST_JUMPS]]
-    jumps, falls = _far_outside(relative, lowest, highest, HISTORY_FACTOR, amounts)
-    if amounts:  # dips that pass are common in these, so only closures count
-        falls = _falls_for_good(relative) | _shutdowns(relative)
-    if (jumps | falls)[in_use].any():
-        found, names = _describe(table[in_use], jumps[in_use], falls[in_use])
-        rules = [setting("never_treat", names), setting("never_control", names)]
-        remedy = either(f"Constraints({', '.join(rules)})", on_command_line=" ".join(rules))
-        warn(
-            f"Unusual outcomes in the history: {found}. A {unit_word()} that has closed, or has an "
-            "error in its data, is unsafe on either side. Correct the data, or design with "
-            f"{remedy}.",
-            UnusualOutcomeWarning,
-        )
-
-
-def _relative_to_market(outcomes: np.ndarray, amounts: bool) -> np.ndarray:
-    """Each outcome relative to its unit's mean, and then to its period's median over the units."""
-    means = outcomes.mean(axis=1, keepdims=True)
     if not amounts:
-        deviations = outcomes - means
-        return deviations - np.median(deviations, axis=0)
-    shares = outcomes / np.where(means > 0, means, np.inf)
-    market = np.median(shares[outcomes.any(axis=1)], axis=0)
-    if (market <= 0).any():  # when most units are shut, none stands out
-        shares[:, market <= 0] = np.median(shares, axis=1, keepdims=True)
-    return shares / np.where(market > 0, market, 1)
+        return _beyond(relative, lowest, highest, HISTORY_FACTOR)
+    jumps = relative > highest + HISTORY_WIDTHS * (highest - lowest)
+    # The outcome itself must stand out too, since a ratio jumps when the market is near zero.
+    usual_top = np.sort(outcomes, axis=1)[:, [-1 - MOST_JUMPS]]
+    jumps &= (outcomes > HISTORY_FACTOR * usual_top) & (usual_top > 0)
+    # Dips that pass are common in amounts, so only closures count.
+    return np.select([_shutdowns(relative), jumps, _falls_for_good(relative)], [SHUT, JUMP, FALL])
 
 
-def _far_outside(
-    values: np.ndarray, lowest: np.ndarray, highest: np.ndarray, factor: float, amounts: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """Masks of the values far above a unit's usual range, and of those far below it."""
-    width = highest - lowest
-    if amounts:
-        jumps = (values > factor * highest) & (highest > 0)
-        return jumps, values < np.minimum(lowest / factor, lowest - width / 2)
-    margin = factor * width + tolerance(values)
-    return values > highest + margin, values < lowest - margin
+def _beyond(values: np.ndarray, lowest: np.ndarray, highest: np.ndarray, widths: int) -> np.ndarray:
+    """The EVENTS of an additive outcome: values that lie so many `widths` outside a range."""
+    margin = widths * (highest - lowest) + tolerance(values)
+    return np.select([values > highest + margin, values < lowest - margin], [JUMP, FALL])
 
 
 def _falls_for_good(relative: np.ndarray) -> np.ndarray:
@@ -165,7 +140,8 @@ def _falls_for_good(relative: np.ndarray) -> np.ndarray:
     lowest_before = np.minimum.accumulate(relative, axis=1)[:, :-1]
     highest_before = np.maximum.accumulate(relative, axis=1)[:, :-1]
     highest_after = np.fliplr(np.maximum.accumulate(np.fliplr(relative), axis=1))[:, 1:]
-    _, stays_below = _far_outside(highest_after, lowest_before, highest_before, FACTOR, True)
+    width = highest_before - lowest_before
+    stays_below = highest_after < np.minimum(lowest_before / FACTOR, lowest_before - width / 2)
 
     falls = np.zeros(relative.shape, dtype=bool)
     falls[:, 1:] = stays_below
@@ -179,28 +155,11 @@ def _shutdowns(relative: np.ndarray) -> np.ndarray:
     shutdowns = np.zeros(relative.shape, dtype=bool)
     is_zero = relative == 0
     zeros_ahead = np.fliplr(run_lengths(np.fliplr(is_zero)))
-    for unit in np.flatnonzero(is_zero.any(axis=1) & ~is_zero.all(axis=1)):
+    for unit in np.flatnonzero(is_zero.any(axis=1)):
         start = zeros_ahead[unit].argmax()
         length = zeros_ahead[unit, start]
         end = start + length
-        next_longest = np.delete(zeros_ahead[unit], slice(start, end)).max()
+        next_longest = np.delete(zeros_ahead[unit], slice(start, end)).max(initial=0)
         reopened_soon = length < LEAST_REFERENCE and end < relative.shape[1]
         shutdowns[unit, start] = length > FACTOR * next_longest + 2 and not reopened_soon
     return shutdowns
-
-
-def _describe(table: pd.DataFrame, jumps: np.ndarray, falls: np.ndarray) -> tuple[str, list[Any]]:
-    """What the first few unusual units did, and a list of them all for an argument."""
-    unusual = jumps | falls
-    rows = np.flatnonzero(unusual.any(axis=1))
-    words = Wording(table.columns, "outcome")
-    events = []
-    for row in rows[:EVENTS_SHOWN]:
-        column = np.flatnonzero(unusual[row])[0]
-        change = "jumps far above" if jumps[row, column] else "falls far below"
-        period = table.columns[column]
-        when = either(f"in period {quote(period)}", on_command_line=f"({words.when(period)})")
-        events.append(f"{unit_word()} {quote(table.index[row])} {change} its usual range {when}")
-    if len(rows) > EVENTS_SHOWN:
-        events.append(f"and {len(rows) - EVENTS_SHOWN} more")
-    return "; ".join(events), list(map(as_given, table.index[rows]))

@@ -98,12 +98,13 @@ def _outcome_table(outcomes: Any) -> pd.DataFrame:
         if isinstance(labels, pd.MultiIndex) or labels.hasnans:
             raise ValueError(f"outcomes needs one plain label for every {kind}, and none missing.")
         refuse_repeats(labels, "outcomes", kind)
-    if _are_dates(outcomes.columns):
+    if are_dates(outcomes.columns):
         outcomes = outcomes.sort_index(axis="columns")
     return finite(outcomes, "outcomes", "period")
 
 
-def _are_dates(periods: pd.Index) -> bool:
+def are_dates(periods: pd.Index) -> bool:
+    """Whether the labels are dates, as objects or as text with the year first."""
     if periods.inferred_type == "string":
         return periods.str.fullmatch(ISO_DATE).all()
     return periods.inferred_type in ("datetime64", "datetime", "date", "period")

@@ -1,7 +1,4 @@
-"""What only the replication needs: the paper's models, R's random stream, and the Monte Carlo.
-
-The names that a released notebook imports from here stay, in the modules that it names.
-"""
+"""What only the replication needs: the paper's models, R's random stream, and the Monte Carlo."""
 
 from .models import Simulation, simulate
 from .own_methods import monte_carlo

@@ -9,18 +9,12 @@ SIDES = "sides at a cap of 7"
 LARGE_BETA = "unexplained: perhaps not the optimum"
 MIRRORS = "mirror images of the optimum"
 SIGN = "misprinted sign"
-# These two mark a table that was made with the optimal strata, and not with the authors'.
-FEW_STRATA = "too few strata"
-WALMART_STRATA = "unexplained: the strata"
 UNKNOWN = "unexplained"
 OTHER_SETTINGS = "not the paper's settings"
 
 
-def cause_of(cell: tuple[str, str, str, str], is_exact: bool) -> str:
-    """The cause of a difference in this cell, which goes by how the authors computed its row.
-
-    `is_exact` says that our cell was made with none of the authors' approximations.
-    """
+def cause_of(cell: tuple[str, str, str, str]) -> str:
+    """The cause of a difference in this cell, which goes by how the authors computed its row."""
     table, design, parameter, quantity = cell
     nonlinear = table in TABLES["nonlinear"]
     match design:
@@ -36,8 +30,4 @@ def cause_of(cell: tuple[str, str, str, str], is_exact: bool) -> str:
             return SIDES
         case "Population" if (table, quantity) == ("4", "effect_26"):
             return SIGN
-        case "STR" if is_exact and table == "1" and int(parameter) >= 4:
-            return WALMART_STRATA
-        case "STR" if is_exact and int(parameter) >= 2:
-            return FEW_STRATA
     return UNKNOWN

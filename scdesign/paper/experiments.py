@@ -8,8 +8,8 @@ import pandas as pd
 
 from scdesign import method
 
-from .designs import VERSIONS, Row, design_weights, predictors, rows
-from .models import FIT, LENGTH, UNITS, Settings, Simulation, simulate
+from .designs import VERSIONS, Row, design_weights, rows
+from .models import FIT, UNITS, Settings, Simulation
 from .montecarlo import replicate
 
 POPULATION = ("Population", "")
@@ -138,35 +138,3 @@ def number_treated(
     counts = np.count_nonzero(weights[:, :, 0], axis=-1)
     index = pd.MultiIndex.from_tuples(rows(units), names=["design", "parameter"])
     return pd.Series(counts.mean(axis=1), index, name="units treated")
-
-
-def mirror_images(seeds: Sequence[int]) -> pd.DataFrame:
-    """What swapping its two sides does to each weakly-targeted optimum of the linear model.
-
-    By parameter and seed: the relative `rise` in the objective, and the mean squared `change` in
-    the estimates.
-    """
-    exact = solve_designs("linear", seeds)["exact"]
-    results = {}
-    for seed, weights in zip(seeds, exact.swapaxes(0, 1), strict=True):
-        world = simulate("linear", seed)
-        points = predictors(world)
-        # An estimate minus its mirror image's is the gap in the sum of both potential outcomes.
-        both = world.treated + world.untreated[:, -LENGTH:]
-        for (design, beta), (treated, control) in zip(rows(UNITS), weights, strict=True):
-            if design == "Weakly-targeted":
-                rise = _rise_on_swapping(treated, control, points, float(beta))
-                change = np.mean(((treated - control) @ both) ** 2)
-                results[beta, seed] = (rise, change)
-    index = pd.MultiIndex.from_tuples(results, names=["parameter", "seed"])
-    return pd.DataFrame(results.values(), index, ["rise", "change"])
-
-
-def _rise_on_swapping(
-    treated: np.ndarray, control: np.ndarray, points: np.ndarray, beta: float
-) -> float:
-    def fitting_error(weights: np.ndarray) -> float:
-        return np.sum((weights @ points) ** 2)
-
-    objective = fitting_error(treated) + beta * fitting_error(treated - control)
-    return (fitting_error(control) - fitting_error(treated)) / objective

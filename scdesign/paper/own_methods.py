@@ -13,6 +13,7 @@ from scdesign.basics.checks import count, warn
 from scdesign.basics.labels import as_tuple, locate, refuse_repeats
 from scdesign.panel.panel import Panel
 from scdesign.warnings import ReplicationWarning
+from scdesign.workflow.safeguards import UnclearData
 
 from .models import Simulation, observe
 from .montecarlo import replicate
@@ -63,7 +64,8 @@ def monte_carlo(
     Warns
     -----
     ReplicationWarning
-        If a method warned in any replication.
+        If a method warned in any replication, or stopped at one of the checks of the data, as when
+        a treated unit jumps. The row of such a stop is empty.
 
     Examples
     --------
@@ -71,7 +73,7 @@ def monte_carlo(
     >>> from scdesign import paper
     >>> def synthetic(history, treat, rng):
     ...     design = sc.find_design(history, fit=20, max_treated=3)
-    ...     return design.estimate(treat(design.treated)).effects["estimate"]
+    ...     return design.estimate(treat(design.treated), test="permutation").effects["estimate"]
     >>> world = lambda seed: paper.simulate("null", seed)
     >>> paper.monte_carlo(world, {"cap 3": synthetic}, replications=1).shape
     (1, 4)
@@ -83,24 +85,24 @@ def monte_carlo(
     if not (isinstance(methods, Mapping) and methods and all(map(callable, methods.values()))):
         raise ValueError("methods must name at least one function, as in {'mine': my_method}.")
     results = replicate(_replication, seeds, world=world, methods=dict(methods)).swapaxes(0, 1)
-    scores = results[..., :-2]
-    is_plain = results[..., -2]
-    first_warnings = results[..., -1]
+    scores = results[..., :-3]
+    is_plain = results[..., -3]
 
-    for name, messages in zip(methods, first_warnings, strict=True):
-        if len(warned := np.flatnonzero(messages)):
-            warn(
-                f"The method {name!r} warned in {len(warned)} of {len(seeds)} replications. With "
-                f"seed {seeds[warned[0]]}: {messages[warned[0]]}",
-                ReplicationWarning,
-            )
+    for verb, column in (("warned", -2), ("stopped, and has no scores,", -1)):
+        for name, messages in zip(methods, results[..., column], strict=True):
+            if len(found := np.flatnonzero(messages)):
+                warn(
+                    f"The method {name!r} {verb} in {len(found)} of {len(seeds)} replications. "
+                    f"With seed {seeds[found[0]]}: {messages[found[0]]}",
+                    ReplicationWarning,
+                )
     index = pd.MultiIndex.from_product([list(methods), seeds], names=["method", "seed"])
     table = pd.DataFrame(scores.reshape(len(index), -1), index, [*ERRORS, *INFERENCE], float)
     return table[ERRORS] if is_plain.all() else table
 
 
 def _replication(seed: int, world: World, methods: dict[str, Method]) -> np.ndarray:
-    """A row for each method: its scores, whether its result was plain, and its first warning."""
+    """A row for each method: its scores, whether its result was plain, and any warning or stop."""
     try:
         simulation = world(seed)
         if not isinstance(simulation, Simulation):
@@ -112,12 +114,17 @@ def _replication(seed: int, world: World, methods: dict[str, Method]) -> np.ndar
     history = Panel(untreated.outcomes.iloc[:, :-length], untreated.covariates, untreated.weights)
     rows = []
     for name, method in methods.items():
+        stop = ""
         with _WARNINGS.of_this_thread() as caught:  # a worker could not show them
             try:
                 scores, is_plain = _try(method, simulation, history, seed)
+            except UnclearData as error:
+                scores = [np.nan] * len([*ERRORS, *INFERENCE])
+                is_plain = True
+                stop = str(error)
             except Exception as error:
                 raise _failure(f"The method {name!r}", seed, error) from error
-        rows.append([*scores, is_plain, caught[0] if caught else ""])
+        rows.append([*scores, is_plain, caught[0] if caught else "", stop])
     return np.array(rows, dtype=object)
 
 

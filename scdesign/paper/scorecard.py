@@ -64,8 +64,7 @@ def _with_table(
         card.loc[own, name] = [_as_text(value) for value in values]
     card.loc[own, "cause"] = ""
     for cell in _score(card[own]).query("not match").index:
-        is_exact = card.loc[cell, "replicated"] == card.loc[cell, "exact"]
-        card.loc[cell, "cause"] = cause_of(cell, is_exact) if as_published else OTHER_SETTINGS
+        card.loc[cell, "cause"] = cause_of(cell) if as_published else OTHER_SETTINGS
     return card
 
 

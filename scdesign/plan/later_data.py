@@ -12,7 +12,7 @@ from scdesign.basics.labels import as_given, listing, quote
 from scdesign.display.wording import Wording
 from scdesign.panel.panel import Panel, require_panel
 from scdesign.solvers import Solution
-from scdesign.warnings import NewUnitWarning, RevisedHistoryWarning
+from scdesign.warnings import RevisedHistoryWarning
 
 from .history import History, columns, fingerprints_of, sides
 from .specification import Plan
@@ -20,48 +20,32 @@ from .specification import Plan
 # Kinds of label that tell their own order. A Panel has sorted its dates already.
 ORDERED = ("integer", "floating", "mixed-integer-float", "timedelta64")
 ROUNDING = 1e-9  # of a side's largest outcome: a smaller change in it is no revision
-ALIKE = 1e-3  # revisions whose percentages differ by less than this share are one change of scale
-MOST = 0.5  # of the units: another scale or outcome would change at least so many
+RECENT = 4  # periods, whose revisions tell an unfinished last one from a change of scale
+GROWN = 1.05  # a day is a seventh of a week, and late records add less
 RENAMINGS_SHOWN = 5
 
 
-def match(
-    plan: Plan,
-    history: History,
-    panel: Panel,
-    needs_fit: bool,
-    kept: np.ndarray,
-) -> pd.DataFrame:
-    """A later panel's outcomes for the `kept` units, in the design's order."""
+def in_time_order(panel: Panel, history: History) -> pd.DataFrame:
+    """A later panel's outcomes, with its periods in the design's order."""
     require_panel(panel)
     outcomes = panel.outcomes
     if outcomes.columns.inferred_type in ORDERED and history.periods.is_monotonic_increasing:
         outcomes = outcomes.sort_index(axis="columns")
-    units = plan.units[kept]
+    _require_order(history.periods, outcomes.columns)
+    return outcomes
+
+
+def match(
+    plan: Plan, history: History, outcomes: pd.DataFrame, units: pd.Index, periods: pd.Index
+) -> pd.DataFrame:
+    """The rows of these `units` of the design. They must be there, and so must these `periods`."""
     new = outcomes[plan.units.get_indexer(outcomes.index) < 0]
     require_units(plan, history, units[outcomes.index.get_indexer(units) < 0], new)
-    # The last period is needed in any case, since it tells where the experiment begins.
-    needed = history.periods if needs_fit else plan.blank.append(history.periods[-1:]).unique()
-    require_periods(needed, outcomes.columns)
-    _require_order(history.periods, outcomes.columns)
+    require_periods(periods, outcomes.columns)
     return outcomes.iloc[outcomes.index.get_indexer(units)]
 
 
 # --- Units and periods ---
-
-
-def warn_of_new_units(plan: Plan, units: pd.Index, excluded: tuple[Any, ...]) -> None:
-    """Name the `units` that the design does not have, unless they are `excluded`."""
-    new = [unit for unit in units[plan.units.get_indexer(units) < 0] if unit not in excluded]
-    if not new:
-        return
-    unit = unit_word()
-    warn(
-        f"The data have the new {unit} {listing(new)}, which the design was not made with, and "
-        f"which is ignored. If it took over part of another {unit}, add it back to that one, or "
-        f"the estimate will be wrong. If it is unrelated, name it in {setting('exclude')}.",
-        NewUnitWarning,
-    )
 
 
 def require_units(plan: Plan, history: History, absent: pd.Index, new: pd.DataFrame) -> None:
@@ -141,6 +125,18 @@ def _require_order(recorded: pd.Index, periods: pd.Index) -> None:
 # --- Revisions ---
 
 
+def last_period_has_grown(plan: Plan, history: History, outcomes: pd.DataFrame) -> bool:
+    """Whether the history's last period alone is now much larger, and so was not over then."""
+    periods = history.periods[-RECENT:]
+    if not plan.units.isin(outcomes.index).all() or not periods.isin(outcomes.columns).all():
+        return False
+    then = history.paths[-1, -RECENT:]
+    if len(periods) < RECENT or (then <= 0).any():
+        return False
+    growth = plan.population.to_numpy() @ columns(outcomes.loc[plan.units], periods) / then
+    return bool(growth[-1] > GROWN * growth[:-1].max())
+
+
 def warn_of_revisions(
     plan: Plan, solution: Solution, history: History, outcomes: pd.DataFrame, kept: np.ndarray
 ) -> None:
@@ -160,7 +156,7 @@ def warn_of_revisions(
     periods = history.periods[is_present]
     values = columns(outcomes, periods)
 
-    details = f"If this is a second outcome, {_with_other_outcome()}."
+    details = ""
     # The population comes first. A side is of no use if it holds a unit that was left out.
     for side, stored in zip(weights[::-1], history.paths[::-1, is_present], strict=True):
         changes = side[kept] @ values - stored
@@ -168,24 +164,22 @@ def warn_of_revisions(
         share = side[kept] * revised
         if changes.any() and share.any() and not side[~kept].any():
             old = share @ values - changes
-            details = _describe(periods, changes / share.sum(), old / share.sum(), revised.mean())
+            details = _describe(periods, changes / share.sum(), old / share.sum())
             break
     who = f"{unit_word()} {listing(outcomes.index[revised])}"
     if revised.all():
         who = f"every {unit_word()}"
+    estimate = either("estimate", on_command_line="analyse")
     warn(
-        f"The history of {who} has been revised since "
-        f"the design was made. {details} The weights stay as they were, and the new values are "
-        "used.",
+        f"The history of {who} has been revised since the design was made. {details}The weights "
+        "stay as they were, and the new values are used. If this is a second outcome, "
+        f"{estimate} with {setting('other_outcome', True)}.",
         RevisedHistoryWarning,
     )
 
 
-def _describe(periods: pd.Index, changes: np.ndarray, old: np.ndarray, reach: float) -> str:
-    """The dates, the size and the likely cause of the `changes` in the revised units' average.
-
-    `reach` is the share of the units that were revised.
-    """
+def _describe(periods: pd.Index, changes: np.ndarray, old: np.ndarray) -> str:
+    """The dates and the size of the `changes` in the revised units' average."""
     words = Wording(periods, "outcome")
     changed = np.flatnonzero(changes)
     form = words.signed
@@ -195,31 +189,10 @@ def _describe(periods: pd.Index, changes: np.ndarray, old: np.ndarray, reach: fl
         sizes = 100 * sizes / old[changed]
     largest = np.abs(sizes).argmax()
     when = words.when(periods[changed[largest]])
-    found = f"The revised outcomes moved by {form(sizes[largest])} in one {words.step} ({when})."
-    if len(changed) > 1:
-        found = (
-            f"The revised outcomes moved in {words.counted(len(changed), words.step)}, from "
-            f"{words.when(periods[changed[0]])} to {words.when(periods[changed[-1]])}, by "
-            f"{form(sizes.mean())} on average and {form(sizes[largest])} at most ({when})."
-        )
-
-    if len(changed) == len(periods) and reach < MOST:
-        return f"{found} Perhaps {unit_word()}s were merged, or their borders were redrawn."
-    if len(changed) == len(periods) and np.ptp(sizes) <= ALIKE * np.abs(sizes).max():
-        return f"{found} That looks like a change of currency or of scale."
-    if len(changed) == len(periods):
-        return f"{found} If this is a second outcome, {_with_other_outcome()}."
-    stands_out = (np.abs(sizes) >= np.abs(sizes[largest]) / 2).sum() == 1
-    if stands_out and changed[largest] == len(periods) - 1 and sizes[largest] > 0:
-        return (
-            f"{found} The history's last {words.step} was probably not complete when the design "
-            "was made. If the treatment began within it, the estimate is too small."
-        )
-    if stands_out and changed[largest] == 0 and sizes[largest] < 0:
-        return f"{found} This export probably begins in the middle of that {words.step}."
-    return f"{found} Late records or corrections may explain it. Check that it is intended."
-
-
-def _with_other_outcome() -> str:
-    estimate = either("estimate", on_command_line="analyse")
-    return f"{estimate} with {setting('other_outcome', True)}"
+    if len(changed) == 1:
+        return f"The revised outcomes moved by {form(sizes[0])} in one {words.step} ({when}). "
+    return (
+        f"The revised outcomes moved in {words.counted(len(changed), words.step)}, from "
+        f"{words.when(periods[changed[0]])} to {words.when(periods[changed[-1]])}, by "
+        f"{form(sizes.mean())} on average and {form(sizes[largest])} at most ({when}). "
+    )

@@ -1,6 +1,6 @@
 """Everything that is settled before the search, and the problem that it poses to the solvers."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -8,16 +8,25 @@ import numpy as np
 import pandas as pd
 
 from scdesign.basics.checks import count, is_count, number
-from scdesign.basics.labels import by_unit, listing, locate, quote, refuse_repeats
+from scdesign.basics.labels import by_unit, is_list, listing, locate, quote, refuse_repeats
 from scdesign.solvers import Problem, Rules, Solution, centre, standardize
 
+from .calendar import Calendar
 from .constraints import Constraints, Infeasible, constrain
 from .objectives import Objective, UnitLevel, WeaklyTargeted, terms_of
 
 # By default a quarter of the history is blank: enough to test with, and most is left for the fit.
 PERIODS_PER_BLANK = 4
 ON_THE_TREATED = "the average effect on the treated"
-FORECAST_VERSION = 3  # for new designs. A saved one keeps the version that it was registered with.
+
+
+@dataclass(frozen=True)
+class Screening:
+    """What the checks of the history did, which the analysis must know."""
+
+    skipped: int = 0  # periods that follow the history, and that the experiment must wait out
+    vouched: tuple[Any, ...] = ()  # units whose history the user has vouched for
+    notes: tuple[str, ...] = ()  # all of it, in words
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +45,8 @@ class Plan:
     scale: bool
     predictor_weights: np.ndarray | None
     draw: "Draw | None" = None
-    forecast_version: int = FORECAST_VERSION
+    screening: Screening = Screening()
+    release: str | None = None  # that a loaded design was made by
     # Those parameters of `your_experiment` that the command `analyse` takes from a saved design.
     parameters: dict[str, Any] = field(default_factory=dict)
 
@@ -44,6 +54,11 @@ class Plan:
     def units(self) -> pd.Index:
         """The labels of the units, in the order of every array."""
         return self.population.index
+
+    @property
+    def length(self) -> int | None:
+        """The planned number of experiment periods, if the design records one."""
+        return self.parameters.get("length", self.draw and self.draw.length)
 
     @property
     def aims_at_chosen_units(self) -> bool:
@@ -180,23 +195,37 @@ def _predictor_position(label: Any, fit: pd.Index, covariates: pd.Index) -> int:
 
 
 class Stages(NamedTuple):
-    """The positions of the fitting, the blank and the experiment periods."""
+    """The positions of the fitting, the blank and the experiment periods, and when each falls."""
 
     fit: np.ndarray
     blank: np.ndarray
     experiment: np.ndarray
+    times: np.ndarray  # by position, as in `Calendar`
+    cycles: tuple[int, ...]
 
     @property
     def history(self) -> np.ndarray:
-        """The fitting and blank periods, in time order, except any that the panel lacks."""
-        both = np.sort(np.concatenate([self.fit, self.blank]))
-        return both[both >= 0]
+        """The fitting and blank periods, in time order."""
+        return np.sort(np.concatenate([self.fit, self.blank]))
 
     @classmethod
-    def in_a_row(cls, fit: int, blank: int, length: int) -> "Stages":
-        """Stages of these lengths, one after another from the first period."""
-        periods = np.arange(fit + blank + length)
-        return cls(*np.split(periods, [fit, fit + blank]))
+    def planned(cls, plan: Plan, history: pd.Index, length: int) -> "Stages":
+        """The periods of a design's `history`, and an experiment that is still to come."""
+        calendar = Calendar(history)
+        fitted = history.isin(plan.fit)
+        ahead = calendar.times[-1] + plan.screening.skipped + 1 + np.arange(length)
+        return cls(
+            np.flatnonzero(fitted),
+            np.flatnonzero(~fitted),
+            len(history) + np.arange(length),
+            np.r_[calendar.times, ahead],
+            calendar.cycles,
+        )
+
+    def in_a_row(self, fit: int, blank: int, length: int) -> "Stages":
+        """Other stages of these lengths, one after another from the first period."""
+        parts = np.split(np.arange(fit + blank + length), [fit, fit + blank])
+        return self._replace(fit=parts[0], blank=parts[1], experiment=parts[2])
 
 
 def split(periods: pd.Index, fit: Any, blank: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -217,34 +246,6 @@ def split(periods: pd.Index, fit: Any, blank: Any) -> tuple[np.ndarray, np.ndarr
             "stay out of the fit: give each period to one of them."
         )
     return fitted, held
-
-
-def experiment_periods(periods: pd.Index, last: Any, start: Any, end: Any) -> pd.Index:
-    """The periods from `start` to `end`: by default, all that follow the design's `last` one."""
-    first = locate(periods, [last], "The design", "period")[0] + 1
-    if start is not None:
-        earliest = first
-        first = locate(periods, [start], "start", "period")[0]
-        if first < earliest:
-            raise ValueError(
-                f"start is {quote(start)}, but the design's fitting and blank periods run to "
-                f"{quote(last)}. Start the experiment after them."
-            )
-    if first == len(periods):
-        raise ValueError(
-            f"There are no experiment periods to estimate: the panel ends at {quote(last)}, the "
-            "design's last fitting or blank period. Pass a panel with later periods, or design "
-            "with a smaller fit or blank."
-        )
-    if end is None:
-        return periods[first:]
-    final = locate(periods, [end], "end", "period")[0]
-    if final < first:
-        raise ValueError(
-            f"end is {quote(end)}, but the experiment begins at {quote(periods[first])}. Give the "
-            "last period of the experiment."
-        )
-    return periods[first : final + 1]
 
 
 def _from_blank(periods: pd.Index, blank: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -275,7 +276,7 @@ def _others(end: int, taken: np.ndarray) -> np.ndarray:
 
 def _positions(periods: pd.Index, given: Any, argument: str, first: int) -> np.ndarray:
     """The positions of a list of periods, or of a count of them from `first` on."""
-    if isinstance(given, Iterable) and not isinstance(given, str):
+    if is_list(given):
         positions = np.sort(locate(periods, given, argument, "period"))
         refuse_repeats(periods[positions], argument, "period")
         return positions

@@ -1,8 +1,9 @@
 """The JSON file of a saved design. The manual's page on saved designs lists its keys.
 
-Every format version ever released must stay readable.
+A file of an earlier format is migrated when it is read, after its checksum has been checked.
 """
 
+import contextlib
 import datetime
 import hashlib
 import json
@@ -18,21 +19,20 @@ from uuid import UUID
 import numpy as np
 import pandas as pd
 
+import scdesign
 from scdesign.basics.files import write_atomically
 from scdesign.solvers import Solution
 
 from .constraints import Constraints
 from .history import SIDES, History
 from .objectives import OBJECTIVES
-from .specification import Draw, Plan
+from .specification import Draw, Plan, Screening
 
 ADVICE = "Restore it from a copy, or save the design again."
 SPREAD_LEVELS = 2  # of nesting get a line for each item, so that a unit or a period is one line
 
 FORMAT = "scdesign design"
-# Version 2 added the draw, version 3 the forecast's version and the parameters, and version 4 the
-# third forecast, which earlier releases would mistake for the second.
-VERSION = 4
+VERSION = 5
 # The constraints that the file's settings hold. They are listed here, and not taken from
 # `Constraints`, since old files must open after that class has grown.
 LIMITS = ("must_treat", "never_treat", "never_control", "neighbors", "budget", "min_weight")
@@ -72,14 +72,39 @@ def write(path: str | os.PathLike[str], record: Record, *, replace: bool = True)
     write_atomically(path, text, replace=replace)
 
 
+def write_once(path: str | os.PathLike[str], record: Record) -> None:
+    """Save a design, unless that would replace another one, or anything else."""
+    target = Path(path).expanduser()
+    try:
+        write(target, record, replace=target.is_file() and not target.stat().st_size)
+    except FileExistsError:
+        held = "something other than a readable design"
+        with contextlib.suppress(ValueError):
+            if design_digest(target) == _digest(record):
+                return
+            held = "a different design"
+        raise ValueError(
+            f"{path} already holds {held}, which would be lost. If that design is registered, use "
+            "it, with load_design. Otherwise save under another name, or pass overwrite=True."
+        ) from None
+
+
 def read(path: str | os.PathLike[str]) -> Record:
     """The design that `write` saved."""
     raw = Path(path).expanduser().read_bytes()
     _verify(raw, path)
     try:
-        return decode(json.loads(raw, object_hook=_from_json))
+        return decode(_migrated(json.loads(raw, object_hook=_from_json)))
     except (LookupError, TypeError, ValueError) as error:
         raise ValueError(f"{path} is damaged ({error!r}). {ADVICE}") from None
+
+
+def _migrated(content: Content) -> Content:
+    """A design of any format, in the current one. Earlier ones only lack some of its keys."""
+    if content["format_version"] == VERSION:
+        return content
+    release = f"0.4.0 or earlier, in format {content['format_version']}"
+    return content | {"release": release, "screening": asdict(Screening())}
 
 
 def _verify(raw: bytes, path: str | os.PathLike[str]) -> None:
@@ -131,9 +156,11 @@ def encode(record: Record) -> Content:
     units = plan.units
     content = {
         "format": FORMAT,
-        **_encode_versions(plan),
+        "format_version": VERSION,
+        "release": plan.release or scdesign.__version__,
         **_encode_solution(solution, units),
         "settings": _encode_settings(plan, search),
+        "screening": asdict(plan.screening),
         "names": {"unit": units.name, "period": history.periods.name},
         "covariates": list(plan.covariates.columns),
         "units": _encode_units(plan, history),
@@ -142,15 +169,6 @@ def encode(record: Record) -> Content:
     if plan.parameters:  # as pairs, since a key named "time" marks a label
         content["parameters"] = list(plan.parameters.items())
     return content | _encode_draw(plan.draw, units) if plan.draw else content
-
-
-def _encode_versions(plan: Plan) -> Content:
-    """A design stays in the format that it was registered in."""
-    if plan.forecast_version == 1:
-        return {"format_version": 2 if plan.draw else 1}
-    if plan.forecast_version == 2:
-        return {"format_version": 3, "forecast_version": 2}
-    return {"format_version": VERSION, "forecast_version": plan.forecast_version}
 
 
 def _encode_solution(solution: Solution, units: pd.Index) -> Content:
@@ -278,7 +296,8 @@ def _decode_plan(content: Content, periods: pd.Index) -> Plan:
         constraints=Constraints(costs=optional("cost"), **limits),
         scale=settings["scale"],
         predictor_weights=None if predictor_weights is None else np.array(predictor_weights),
-        forecast_version=content.get("forecast_version", 1),
+        screening=Screening(**{key: _label(value) for key, value in content["screening"].items()}),
+        release=content["release"],
         parameters=dict(content.get("parameters", ())),
     )
 
@@ -415,8 +434,11 @@ def _index(saved: list[Any], name: Any = None) -> pd.Index:
 
 def design_digest(path: str | os.PathLike[str]) -> str:
     """A digest of what a saved design was made from, and of its weights to four decimals."""
-    read(path)  # refuses a file that is damaged, or is no design
-    content = json.loads(Path(path).read_bytes())
+    return _digest(read(path))
+
+
+def _digest(record: Record) -> str:
+    content = _to_json(encode(record))
     essence = {
         "settings": content["settings"],
         "draw": content.get("draw"),

@@ -1,7 +1,4 @@
-"""Treated sets other than the optimal one: placebos, and the sets that a design may be drawn from.
-
-Saved designs find their placebos here at each analysis, so no constant here may change.
-"""
+"""Treated sets other than the optimal one: placebos, and the candidates for a draw."""
 
 import itertools
 import math

@@ -17,32 +17,32 @@ from scdesign.basics.environment import bar_stream, bars_hidden
 from scdesign.basics.labels import as_tuple, by_unit
 from scdesign.inference import gap, permutation
 from scdesign.inference.diagnostics import root_mean_square
+from scdesign.inference.exclusion import without_units
 from scdesign.inference.forecast import Forecast, require_history
 from scdesign.inference.options import LEAST_BLANKS, Options
 from scdesign.inference.power import unit_sizes
 from scdesign.inference.rank_test import RankTest, Residuals
 from scdesign.inference.reference_designs import adjusted_gap_test, reference_designs
 from scdesign.panel.panel import Panel, require_panel
+from scdesign.plan.calendar import Calendar
 from scdesign.plan.constraints import Constraints, Infeasible, restricted
 from scdesign.plan.objectives import Base, Objective
-from scdesign.plan.specification import Stages, read_predictor_weights
-from scdesign.warnings import (
-    OverfittingWarning,
-    PoorFitWarning,
-    ReplicationWarning,
-    ScdesignWarning,
-    UnfinishedPeriodWarning,
-    UnusualOutcomeWarning,
-)
+from scdesign.plan.specification import Draw, Plan, Stages, read_predictor_weights
+from scdesign.plan.window import read_names
+from scdesign.solvers import Solution
+from scdesign.warnings import OverfittingWarning, ReplicationWarning, ScdesignWarning
 
+from . import safeguards
 from .design import Design, record_of
 from .draw import CANDIDATES, shortlist, sized_rules
 from .find import BASE, find_briefly
+from .safeguards import UnclearData
 
 TRIAL_SECONDS = 5  # hundreds of trials cannot each afford a long search
 QUIET_SECONDS = 2  # a quicker backtest shows no progress bar
 SHARE_OF_UNITS = 0.8  # leaving some out makes the trials choose different designs
-MEASURES = ["false alarms", "coverage", "power", "error", "distance"]
+MEASURES = ["false alarms", "coverage", "power", "error", "distance", "stops"]
+STOPPED = np.array([0, np.nan, 0, np.nan, np.nan, 1])  # a stop is no rejection
 PLANTED_GAPS = 2  # the planted effect, in rms blank gaps: neither sure to show nor hopeless
 SIGNS = (1, -1)  # drift helps an effect of one sign as much as it hides the other
 # Hundreds of trials cannot each afford an exact count of millions of sets.
@@ -61,7 +61,7 @@ def backtest(
     alpha: float = 0.05,
     max_units: int = 40,
     seed: int = 0,
-    methods: Iterable[str] = ("permutation", "placebo"),
+    methods: Iterable[str] = ("permutation", "placebo", "forecast"),
     measures: Iterable[str] = ("false alarms", "coverage", "power"),
     proportional: bool = False,
     **options: Any,
@@ -93,7 +93,7 @@ def backtest(
         For drawing the windows, the units and the permutations.
     methods : list of str, optional
         The rows. "permutation" and "placebo" test the optimal design's gap, and "forecast" is its
-        placebo test on the forecast. "randomization" is `draw_design` with its own analysis, and
+        default analysis. "randomization" is `draw_design` with the default analysis, and
         "random draw" a plain draw with difference in differences. Those two need `max_treated`,
         and are averaged over the shortlist, or over up to 40 random sets.
     measures : list of str, optional
@@ -105,8 +105,10 @@ def backtest(
         - "power": the test found the planted effect.
         - "error": how far the estimate was from the population's average planted effect.
         - "distance": the treated side's root mean square gap to the population in the experiment.
+        - "stops": the design or the analysis stopped, as when a treated unit closed.
 
-        The last two are in the outcome's units, for one average unit in one period.
+        Error and distance are in the outcome's units, for one average unit in one period. A trial
+        that stops counts as no rejection, and has no coverage, error or distance.
     proportional : bool, optional
         Whether the planted effect is in proportion to each unit's size, or the same in all.
     **options : dict
@@ -123,14 +125,11 @@ def backtest(
     >>> panel = sc.datasets.texas_housing()
     >>> table = sc.backtest(panel, fit=60, blank=24, length=6, max_treated=2, trials=2)
     >>> table.index.tolist(), table.columns.tolist()
-    (['permutation', 'placebo'], ['false alarms', 'coverage', 'power'])
+    (['permutation', 'placebo', 'forecast'], ['false alarms', 'coverage', 'power'])
     """
     require_panel(panel)
     number(alpha, "alpha", zero=False, below=1)
-    stages = Stages.in_a_row(
-        count(fit, "fit"), count(blank, "blank", LEAST_BLANKS), count(length, "length")
-    )
-    window = fit + blank + length
+    window = count(fit, "fit") + count(blank, "blank", LEAST_BLANKS) + count(length, "length")
     _require_room(window, len(panel.periods))
     size = _sample_size(len(panel.units), count(max_units, "max_units", 2))
     count(trials, "trials")
@@ -155,10 +154,14 @@ def backtest(
     )
     for turn in turns:
         part = _random_part(panel, size, window, np.random.default_rng([seed, turn]))
+        keep = _kept_within(part, panel, options.get("keep"))
         try:
-            design = _design_within(part, panel, objective, options)
-            trial = Trial(design, part.outcomes.to_numpy(), stages, alpha, proportional, turn)
+            design = _design_within(part, panel, objective, options | {"keep": keep})
+            trial = Trial(design, part.outcomes, keep, alpha, proportional, turn)
             results.append([METHODS[name](trial) for name in methods])
+        except UnclearData:
+            results.append([STOPPED] * len(methods))
+            continue
         except Infeasible as error:
             refusals.append(error)
             continue
@@ -176,7 +179,14 @@ def backtest(
             f"In some trials, which keep {size} of the {len(panel.units)} units: {caution}",
             type(caution),
         )
-    means = pd.DataFrame(np.mean(results, axis=0), pd.Index(methods, name="test"), MEASURES)
+    index = pd.Index(methods * len(results), name="test")
+    means = pd.DataFrame(np.vstack(results), index, MEASURES).groupby("test", sort=False).mean()
+    if means["stops"].any() and "stops" not in measures:
+        warn(
+            f"Up to {means['stops'].max():.1%} of the trials stopped, as when a treated unit "
+            "closes or jumps, and count as no rejection. The measure 'stops' has each method's.",
+            ReplicationWarning,
+        )
     return means[measures]
 
 
@@ -184,7 +194,7 @@ def _read_names(given: Any, argument: str, known: list[str]) -> list[str]:
     names = list(as_tuple(given))
     for name in names or [given]:
         choice(name, argument, known)
-    return names
+    return list(dict.fromkeys(names))
 
 
 def _require_drawable(options: dict[str, Any]) -> None:
@@ -223,15 +233,18 @@ def _design_within(
     part: Panel, whole: Panel, objective: Objective, options: dict[str, Any]
 ) -> Design:
     """The design of one trial, from options that were written for the `whole` panel."""
-    with warnings.catch_warnings():
-        for kind in (
-            OverfittingWarning,
-            PoorFitWarning,
-            UnfinishedPeriodWarning,
-            UnusualOutcomeWarning,
-        ):
-            warnings.simplefilter("ignore", kind)
+    with warnings.catch_warnings(action="ignore", category=OverfittingWarning):
         return find_briefly(part, objective, **_narrowed(options, whole, part))
+
+
+def _kept_within(part: Panel, whole: Panel, keep: Any) -> Any:
+    """The units and periods of a trial that `keep` names."""
+    if keep is None:
+        return None
+    calendar = Calendar(whole.periods)
+    named = read_names(keep, "keep", whole.units, calendar)
+    periods = whole.periods[named.has_times(calendar.times)].intersection(part.periods)
+    return {"units": part.units[named.has_units(part.units)], "periods": periods}
 
 
 def _narrowed(options: dict[str, Any], whole: Panel, part: Panel) -> dict[str, Any]:
@@ -263,15 +276,20 @@ class Trial:
     def __init__(
         self,
         optimal: Design,
-        outcomes: np.ndarray,
-        stages: Stages,
+        table: pd.DataFrame,
+        keep: Any,
         alpha: float,
         proportional: bool,
         seed: int,
     ) -> None:
         self.plan, self.solution, _, _ = record_of(optimal)
-        self.outcomes = outcomes
-        self.stages = stages
+        self.table = table
+        self.outcomes = outcomes = table.to_numpy()
+        calendar = Calendar(table.columns)
+        ends = np.cumsum([len(self.plan.fit), len(self.plan.blank)])
+        fit, blank, experiment = np.split(np.arange(table.shape[1]), ends)
+        self.stages = stages = Stages(fit, blank, experiment, calendar.times, calendar.cycles)
+        self.kept = read_names(keep, "keep", table.index, calendar)
         self.alpha = alpha
         self.seed = seed
         self.warnings: dict[str, ScdesignWarning] = {}  # by test
@@ -296,33 +314,52 @@ class Trial:
         errors = [abs(during.mean() + sign * (lift - self.average)) for sign in SIGNS]
         distance = self._distance(self.solution.treated)
         return np.array(
-            [rejects(during), covered.mean(), np.mean(found), np.mean(errors), distance]
+            [rejects(during), covered.mean(), np.mean(found), np.mean(errors), distance, 0]
         )
 
     def placebo(self) -> np.ndarray:
         """The optimal design's gap, among placebos."""
-        outcomes = self.outcomes
-        rank_test = adjusted_gap_test(
-            self.plan, self.solution, outcomes, outcomes, self.stages, "placebo"
-        )
+        if self._stops(self.solution):
+            return STOPPED
+        plan, solution, outcomes = self._screened(self.plan, self.solution, "gap")
+        rank_test = adjusted_gap_test(plan, solution, outcomes, outcomes, self.stages, "placebo")
         return self._measure(rank_test, self.solution.treated, "placebo")
 
     def forecast(self) -> np.ndarray:
         """The optimal design's forecast, among placebos."""
-        fitting = self.outcomes[:, self.stages.fit]
-        designs, rules = reference_designs(
-            self.plan, self.solution, fitting, self._forecast, "placebo"
-        )
+        if self._stops(self.solution):
+            return STOPPED
+        plan, solution, outcomes = self._screened(self.plan, self.solution, "forecast")
+        fitting = outcomes[:, self.stages.fit]
+        designs, rules = reference_designs(plan, solution, fitting, self._forecast, "placebo")
         rank_test = RankTest.of(designs, rules, self._forecast)
         return self._measure(rank_test, self.solution.treated, "placebo")
 
     def randomization(self) -> np.ndarray:
         """A design drawn from the shortlist, with the forecast."""
         problem = replace(self.plan, objective=Base()).problem(self.outcomes[:, self.stages.fit])
-        past = self.outcomes[:, self.stages.history]
-        listed = shortlist(problem, past, len(self.stages.experiment), CANDIDATES, self.plan.units)
-        residuals = [self._forecast.residuals(candidate, problem.rules) for candidate in listed]
-        return self._over_all_draws(residuals, [candidate.treated for candidate in listed])
+        before = Forecast(self.outcomes[:, self.stages.history], self.stages)
+        listed = shortlist(problem, before, CANDIDATES, self.plan.units)
+        going_on = [candidate for candidate in listed if not self._stops(candidate)]
+        results = [STOPPED] * (len(listed) - len(going_on))
+        if going_on:
+            # The candidates that go on come first, and the others still serve as references.
+            ordered = sorted(listed, key=self._stops)
+            draw = Draw(
+                len(self.stages.experiment), 0, 0, ordered, self.solution, *np.empty((2, 0))
+            )
+            plan, _, _ = self._screened(replace(self.plan, draw=draw), ordered[0], "forecast")
+            assert plan.draw is not None
+            rules = plan.rules()
+            residuals = [self._forecast.residuals(each, rules) for each in plan.draw.candidates]
+            for drawn, candidate in enumerate(going_on):
+                rank_test = RankTest.of_residuals(
+                    residuals[drawn:] + residuals[:drawn],
+                    plan.draw.candidates[drawn].treated > 0,
+                    self._forecast.doubt(residuals[drawn]),
+                )
+                results.append(self._measure(rank_test, candidate.treated, "randomization"))
+        return pd.DataFrame(results).mean().to_numpy()
 
     def random_draw(self) -> np.ndarray:
         """Any admissible set, against the mean of its donors, in difference in differences."""
@@ -337,20 +374,38 @@ class Trial:
             contrast = weights[-1] - donors / donors.sum()
             gaps = contrast @ self.outcomes
             residuals.append(Residuals(contrast, gaps - gaps[self.stages.history].mean(), 1.0))
-        return self._over_all_draws(residuals, weights)
-
-    @cached_property
-    def _forecast(self) -> Forecast:
-        length = len(self.stages.experiment)
-        return Forecast(self.outcomes, self.stages.history, length, self.plan.forecast_version)
-
-    def _over_all_draws(self, residuals: list[Residuals], weights: list[np.ndarray]) -> np.ndarray:
         results = []
         for drawn, treated in enumerate(weights):
             drawn_first = residuals[drawn:] + residuals[:drawn]
-            rank_test = RankTest.of_residuals(drawn_first, treated > 0)
+            rank_test = RankTest.of_residuals(drawn_first, treated > 0, doubt=0.0)
             results.append(self._measure(rank_test, treated, "randomization"))
         return np.mean(results, axis=0)
+
+    @cached_property
+    def _usable(self) -> np.ndarray:
+        """A mask of the units that the default checks leave in. If those stop, it has none."""
+        try:
+            safeguards.refuse_new_units(self.table, self.stages, self.kept)
+            safeguards.refuse_unfinished_end(self.table, self.stages, self.kept)
+        except UnclearData:
+            return np.zeros(len(self.table), dtype=bool)
+        events = safeguards.unusual_units(self.plan, self.table, self.stages, self.kept)
+        return ~self.table.index.isin(events.index)
+
+    def _stops(self, design: Solution) -> bool:
+        return bool(design.treated[~self._usable].any())
+
+    def _screened(
+        self, plan: Plan, solution: Solution, estimator: str
+    ) -> tuple[Plan, Solution, np.ndarray]:
+        """A design and the outcomes, without the units that close or jump."""
+        outcomes = self.outcomes[self._usable]
+        fitting = outcomes[:, self.stages.fit]
+        return *without_units(plan, solution, self._usable, fitting, estimator), outcomes
+
+    @cached_property
+    def _forecast(self) -> Forecast:
+        return Forecast(self.outcomes[self._usable], self.stages)
 
     def _measure(self, rank_test: RankTest, treated: np.ndarray, test: str) -> np.ndarray:
         options = Options(test, alpha=self.alpha)
@@ -368,7 +423,7 @@ class Trial:
         false_alarm = untouched.p_value <= self.alpha
         covered = untouched.lower <= 0 <= untouched.upper
         distance = self._distance(treated)
-        return np.array([false_alarm, covered, np.mean(found), np.mean(errors), distance])
+        return np.array([false_alarm, covered, np.mean(found), np.mean(errors), distance, 0])
 
     def _distance(self, treated: np.ndarray) -> float:
         gaps = (treated - self.population) @ self.outcomes[:, self.stages.experiment]

@@ -10,9 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from scdesign.basics.advice import setting
-from scdesign.basics.checks import choice, warn
-from scdesign.basics.labels import as_given, as_tuple, show
+from scdesign.basics.checks import choice
+from scdesign.basics.labels import show
 from scdesign.display.text import (
     Summarized,
     Summary,
@@ -23,25 +22,19 @@ from scdesign.display.text import (
 )
 from scdesign.inference.diagnostics import fit_warnings, out_of_reach, percent, root_mean_square
 from scdesign.inference.estimate import Estimate, estimate_by_forecast, estimate_by_gap
-from scdesign.inference.exclusion import kept_units, without_units
-from scdesign.inference.options import Options, with_defaults
+from scdesign.inference.options import with_defaults
 from scdesign.inference.power import USUAL_TARGET, Power, assess_power
-from scdesign.inference.rehearsal import false_lift_warnings
-from scdesign.inference.unusual import (
-    warn_of_unfinished_period,
-    warn_of_unusual_experiment,
-    warn_of_unusual_history,
-)
 from scdesign.panel.panel import Panel
 from scdesign.plan import storage
 from scdesign.plan.constraints import Constraints
 from scdesign.plan.history import SIDES, History, sides
-from scdesign.plan.later_data import match, warn_of_new_units, warn_of_revisions
 from scdesign.plan.objectives import Objective
-from scdesign.plan.specification import ON_THE_TREATED, Draw, Plan, Stages, experiment_periods
+from scdesign.plan.specification import ON_THE_TREATED, Draw, Plan
 from scdesign.plan.storage import Record
-from scdesign.solvers import Rules, Solution, spread
-from scdesign.warnings import ScdesignWarning, UnplannedLengthWarning
+from scdesign.solvers import Solution, spread
+from scdesign.warnings import ScdesignWarning
+
+from .prepare import prepare
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -49,8 +42,8 @@ if TYPE_CHECKING:
 CONTROLS_SHOWN = 5  # in the summary: a design may have hundreds
 TIE_DIGITS = 9  # errors that agree this far are equal, so that rounding never picks the worst
 LEAVE_ALONE = (
-    "Leave every untreated unit alone, and not only the controls: the forecast estimator and the "
-    "placebo and randomization tests use them all."
+    "Leave every untreated unit alone, and not only the controls: the default analysis uses them "
+    "all."
 )
 DRAW_NOTE = (
     "Distance is the treated side's root mean square gap to the population, and forecast error is "
@@ -182,6 +175,11 @@ class Design(Summarized):
         """int or None: For a drawn design, the seed of the draw."""
         return None if self._plan.draw is None else self._plan.draw.seed
 
+    @property
+    def adjustments(self) -> tuple[str, ...]:
+        """tuple of str: What was done about the history, such as a closed unit that was barred."""
+        return self._plan.screening.notes
+
     def summary(self) -> Summary:
         """Report the weights, the balance on the predictors, and the fit in and out of sample.
 
@@ -211,8 +209,8 @@ class Design(Summarized):
             "Balance on the predictors": _brief_balance(self.balance, len(self.fit_periods)),
             "Gap between the two sides, for one average unit in one period": self.fit_quality,
         }
-        notes = list(map(str, _fit_warnings(self._plan, self._solution, self._history)))
-        notes.append(LEAVE_ALONE)
+        poor_fit = _fit_warnings(self._plan, self._solution, self._history)
+        notes = [*self.adjustments, *map(str, poor_fit), LEAVE_ALONE]
         if self._plan.draw is not None:
             tables |= _draw_tables(self._plan.draw, self._plan.units)
             notes.append(DRAW_NOTE)
@@ -263,23 +261,30 @@ class Design(Summarized):
         other_outcome: bool = False,
         bias_correction: bool = False,
         correction_ridge: float | None = None,
-        norm: float = 1,
-        draws: int = 100_000,
+        norm: float | None = None,
+        draws: int | None = None,
         seed: int = 0,
         exclude: Any = None,
+        keep: Any = None,
     ) -> Estimate:
         """Estimate the effect in each experiment period, and test whether there is any.
 
-        By default an optimal design gets the paper's analysis: the gap Σⱼ wⱼ Yⱼₜ − Σⱼ vⱼ Yⱼₜ in
-        each period, and a permutation test of those gaps against the blank periods' gaps.
+        Every design gets the forecast, with the randomization test if it was drawn and the placebo
+        test if not. `test="permutation"` gives the paper's analysis: the gap Σⱼ wⱼ Yⱼₜ − Σⱼ vⱼ Yⱼₜ
+        in each period, and a permutation test of those gaps against the blank periods' gaps.
+
+        The paper's analysis takes the data as they are. Any other first leaves out untreated units
+        that close or jump, and stops where only you can know what happened.
 
         Parameters
         ----------
         panel : Panel
             The design's units, in any order, from its history through the experiment.
         start, end : label, optional
-            The first and the last experiment period. By default the experiment follows the last
-            fitting or blank period, and runs to the panel's end.
+            The first and the last treated period, or day. By default the experiment follows the
+            history, and runs for its planned length or else to the panel's end. A period that was
+            only partly treated is left out. Unless the design was drawn, `start` may lie in the
+            history, which is then cut short.
         alpha : float, optional
             The test's level. The intervals aim to cover 1 − alpha.
         test : {"permutation", "placebo", "randomization"}, optional
@@ -287,13 +292,13 @@ class Design(Summarized):
             assumes that the gaps neither drift nor persist. "placebo" compares it with other
             designs over the same periods, and holds up better on real data. "randomization"
             compares a drawn design with the rest of its shortlist, and is exact. The default is
-            "randomization" for a drawn design. Otherwise it is "permutation" with the gap, and
-            "placebo" with the forecast.
-        estimator : {"gap", "forecast"}, optional
-            "gap", the paper's, is the synthetic treated outcome minus the synthetic control's.
+            "randomization" for a drawn design. Otherwise it is "placebo" with the forecast, and
+            "permutation" with the gap.
+        estimator : {"forecast", "gap"}, optional
             "forecast" is the treated units' forecast error, minus the part that the untreated
-            units' errors predict. It also gives `total`. It is a drawn design's default, but
-            cannot go with the permutation test.
+            units' errors predict. It also gives `total`. "gap", the paper's, is the synthetic
+            treated outcome minus the synthetic control's. The default is "forecast", unless the
+            permutation test or the bias correction is asked for.
         alternative : {"two-sided", "greater", "less"}, optional
             The sign of the effects that the test looks for.
         other_outcome : bool, optional
@@ -305,29 +310,33 @@ class Design(Summarized):
         correction_ridge : float, optional
             That regression's penalty. By default it is chosen on the fitting periods.
         norm : float, optional
-            The p of the permutation test's Lp statistic. The default is the mean absolute gap.
+            The p of the permutation test's Lp statistic. The default is 1, the mean absolute gap.
         draws, seed : int, optional
-            For sampling permutations, where there are too many to count.
-        exclude : label or list, optional
-            Units to leave out, treated or not, such as one that has closed. The panel may lack
-            them. The other treated weights are rescaled, and the gap's controls are fitted again.
-            The reason for excluding a unit must have nothing to do with the treatment.
+            For sampling permutations, where there are too many to count: 100,000 by default.
+        exclude : label, list or dict, optional
+            Units or periods to leave out. The panel may lack them. A label that could be either
+            means a unit, and `{"periods": [...]}` names periods. The other treated weights are
+            rescaled, and the gap's controls are fitted again. The reason must have nothing to do
+            with the treatment.
+        keep : label, list, dict or True, optional
+            Units or periods that you vouch for, named in the same way. They are analysed as they
+            are. True vouches for all.
 
         Returns
         -------
         Estimate
             The effects with their intervals, and the p-value.
 
+        Raises
+        ------
+        ValueError
+            If a treated unit closes or jumps, a unit appears only after the design, or the
+            experiment is not over. The message names the argument that settles it.
+
         Warns
         -----
         RevisedHistoryWarning
             If the panel's history differs from the one that the design was made on.
-        NewUnitWarning
-            If the panel has further units, which `exclude` does not name.
-        UnfinishedPeriodWarning
-            If the last period is unusually low in most units.
-        FalseLiftWarning
-            If the treated units were chosen by hand, and have a trend or a season of their own.
         DependenceWarning
             If the blank gaps drift or persist, and the test is the permutation test.
         CannotRejectWarning
@@ -340,56 +349,35 @@ class Design(Summarized):
         >>> import scdesign as sc
         >>> panel = sc.datasets.texas_housing()
         >>> design = sc.find_design(panel, fit=96, blank=31, max_treated=2)
-        >>> result = design.estimate(panel, test="placebo")
+        >>> result = design.estimate(panel)
         >>> len(result.effects), result.p_value > 0.05
         (12, True)
         """
-        plan = self._plan
-        test, estimator = with_defaults(test, estimator, drawn=plan.draw is not None)
-        options = Options(
+        options = with_defaults(
             test,
             estimator,
-            alpha,
-            alternative,
-            norm,
-            draws,
-            seed,
-            bias_correction,
-            correction_ridge,
+            drawn=self._plan.draw is not None,
+            alpha=alpha,
+            alternative=alternative,
+            norm=norm,
+            draws=draws,
+            seed=seed,
+            bias_correction=bias_correction,
+            correction_ridge=correction_ridge,
         )
-        kept = kept_units(plan.units, panel, exclude)
-        # The paper's own analysis reads only the blank and experiment periods.
-        needs_fit = bias_correction or test != "permutation" or not kept.all()
-        outcomes = match(plan, self._history, panel, needs_fit, kept)
-        warn_of_new_units(plan, panel.units, as_tuple(exclude))
-        if not other_outcome:
-            warn_of_revisions(plan, self._solution, self._history, outcomes, kept)
-        experiment = experiment_periods(outcomes.columns, self._history.periods[-1], start, end)
-        if experiment[-1] == outcomes.columns[-1]:  # any earlier period is over
-            warn_of_unfinished_period(outcomes, "experiment")
-        outcomes = outcomes.iloc[:, : outcomes.columns.get_loc(experiment[-1]) + 1]
-        stages = Stages(
-            fit=outcomes.columns.get_indexer(plan.fit),
-            blank=outcomes.columns.get_indexer(plan.blank),
-            experiment=outcomes.columns.get_indexer(experiment),
-        )
-        warn_of_unusual_experiment(outcomes, stages)
-        _warn_of_unplanned_length(plan, experiment)
+        data = prepare(record_of(self), panel, options, start, end, exclude, keep, other_outcome)
+        analyse = estimate_by_forecast if options.estimator == "forecast" else estimate_by_gap
+        result = analyse(data.plan, data.solution, data.outcomes, data.stages, options)
 
-        analysed, solution = plan, self._solution
-        if not kept.all():
-            fitting = outcomes.to_numpy()[:, stages.fit]
-            analysed, solution = without_units(plan, solution, kept, fitting, estimator)
-        for warning in false_lift_warnings(analysed, solution, outcomes, stages):
-            warn(warning)
-        analyse = estimate_by_forecast if estimator == "forecast" else estimate_by_gap
-        result = analyse(analysed, solution, outcomes, stages, options)
-        if kept.all():
-            return result
-        weights = result.weights.reindex(plan.units, fill_value=0.0)
-        estimand = ON_THE_TREATED if self._solution.treated[~kept].any() else plan.estimand
+        units = self._plan.units
+        is_whole = self.treated.index.isin(data.plan.units).all()
         return replace(
-            result, weights=weights, _estimand=estimand, _excluded=tuple(plan.units[~kept])
+            result,
+            weights=result.weights.reindex(units, fill_value=0.0),
+            excluded=tuple(units[~units.isin(data.plan.units)]),
+            adjustments=(*data.notes, *result.adjustments),
+            share_analysed=data.share,
+            _estimand=self._plan.estimand if is_whole else ON_THE_TREATED,
         )
 
     def power(
@@ -443,15 +431,15 @@ class Design(Summarized):
         --------
         >>> import scdesign as sc
         >>> design = sc.find_design(sc.datasets.texas_housing(), fit=96, blank=31, max_treated=2)
-        >>> design.power([3, 6], test="placebo").detectable.index.tolist()
+        >>> design.power([3, 6]).detectable.index.tolist()
         [3, 6]
         """
-        test, estimator = with_defaults(test, estimator, drawn=self._plan.draw is not None)
+        drawn = self._plan.draw is not None
         return assess_power(
             self._plan,
             self._solution,
             self._history,
-            Options(test, estimator, alpha, alternative, seed=seed),
+            with_defaults(test, estimator, drawn, alpha=alpha, alternative=alternative, seed=seed),
             lengths=lengths,
             effects=effects,
             target=target,
@@ -460,13 +448,20 @@ class Design(Summarized):
             panel=panel,
         )
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the design as JSON, for `load_design`. It holds summaries of the outcomes only.
 
         Parameters
         ----------
         path : str or Path
-            The file to write. An existing file is replaced.
+            The file to write.
+        overwrite : bool, optional
+            Whether to replace a file that holds a different design, or anything else.
+
+        Raises
+        ------
+        ValueError
+            If such a file would be lost.
 
         Examples
         --------
@@ -474,7 +469,8 @@ class Design(Summarized):
         >>> design = sc.find_design(sc.datasets.texas_housing(), fit=96, blank=31, max_treated=2)
         >>> design.save("design.json")  # doctest: +SKIP
         """
-        storage.write(path, record_of(self))
+        write = storage.write if overwrite else storage.write_once
+        write(path, record_of(self))
 
     def _positive(self, weights: np.ndarray, name: str) -> pd.Series:
         return pd.Series(weights[weights > 0], self._plan.units[weights > 0], name=name)
@@ -495,6 +491,8 @@ class Design(Summarized):
                 f"at random among {len(draw.candidates)} candidates, with seed {draw.seed}, for "
                 f"an experiment of {draw.length} period(s)"
             )
+        if self._plan.release is not None:
+            facts["saved by"] = f"scdesign {self._plan.release}"
         if self.constraints.costs is not None:
             costs = self._plan.rules().costs
             cost = costs[self._solution.treated > 0].sum()
@@ -503,33 +501,12 @@ class Design(Summarized):
 
 
 def make_design(
-    plan: Plan, rules: Rules, solution: Solution, past: pd.DataFrame, search: dict[str, Any]
+    plan: Plan, solution: Solution, past: pd.DataFrame, search: dict[str, Any]
 ) -> Design:
-    """The design for a solution, with warnings about its fit and its units in the `past`."""
+    """The design for a solution, which remembers the `past` that it was made from."""
     outcomes = past.to_numpy()
     history = History(past.columns, sides(plan, solution) @ outcomes, spread(outcomes), outcomes)
-    for warning in _fit_warnings(plan, solution, history):
-        warn(warning)
-    warn_of_unusual_history(past, in_use=rules.can_treat | (solution.control > 0))
     return Design(plan, solution, history, search)
-
-
-def _warn_of_unplanned_length(plan: Plan, experiment: pd.Index) -> None:
-    if plan.draw is None or len(experiment) == plan.draw.length:
-        return
-    length = plan.draw.length
-    advice = (
-        f"Check {setting('start')} and {setting('end')}. Testing before the planned end raises "
-        "false alarms."
-    )
-    if len(experiment) > length:
-        planned_end = setting("end", as_given(experiment[length - 1]))
-        advice = f"If the treatment ended as planned, set {planned_end}."
-    warn(
-        f"The design was drawn for {length} experiment period(s), but {len(experiment)} are "
-        f"analysed. {advice}",
-        UnplannedLengthWarning,
-    )
 
 
 def record_of(design: Design) -> Record:
@@ -548,7 +525,7 @@ def load_design(path: str | os.PathLike[str]) -> Design:
     Returns
     -------
     Design
-        The design, whose estimates are identical to the original's.
+        The design, with the units, weights and shortlist that were saved.
 
     Raises
     ------

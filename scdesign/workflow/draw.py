@@ -18,7 +18,7 @@ from scdesign.inference.options import Options
 from scdesign.inference.rank_test import too_few_references
 from scdesign.panel.panel import Panel
 from scdesign.plan.constraints import Constraints, Infeasible, conflict
-from scdesign.plan.specification import Draw
+from scdesign.plan.specification import Draw, Stages
 from scdesign.solvers import Problem, Rules, Solution
 from scdesign.warnings import ScdesignWarning, ShortlistWarning
 
@@ -53,6 +53,7 @@ def draw_design(
     constraints: Constraints | None = None,
     scale: bool = True,
     predictor_weights: Any = None,
+    keep: Any = None,
     alpha: float = 0.05,
 ) -> Design:
     """Draw the treated units at random from a shortlist of good designs, so that the test is exact.
@@ -85,6 +86,8 @@ def draw_design(
     scale : bool, optional
         As in `find_design`.
     predictor_weights : dict, Series or list, optional
+        As in `find_design`.
+    keep : label, list, dict or True, optional
         As in `find_design`.
     alpha : float, optional
         The level that the test will have. It only decides whether a short list gets a warning.
@@ -124,13 +127,14 @@ def draw_design(
         constraints=constraints,
         scale=scale,
         predictor_weights=predictor_weights,
+        keep=keep,
     )
     outcomes = past.to_numpy()
-    periods = outcomes.shape[1]
-    require_history(periods, length)
+    require_history(outcomes.shape[1], length)
     solvers.warm_up()
 
-    listed = shortlist(problem, outcomes, length, wanted, plan.units)
+    forecast = Forecast(outcomes, Stages.planned(plan, past.columns, length))
+    listed = shortlist(problem, forecast, wanted, plan.units)
     for warning in _shortlist_warnings(problem.rules, plan.units, listed, alpha):
         warn(warning)
     drawn = int(np.random.default_rng(seed).integers(len(listed)))
@@ -139,12 +143,11 @@ def draw_design(
     described = [*listed, optimum]
     population = plan.population.to_numpy()
     distances = [root_mean_square((design.treated - population) @ outcomes) for design in described]
-    forecast = Forecast(outcomes, np.arange(periods), length, plan.forecast_version)
     errors = [forecast.residuals(design, problem.rules).scale for design in described]
     draw = Draw(length, seed, drawn, listed, optimum, np.array(distances), np.array(errors))
     solution = replace(listed[drawn], bound=min(optimum.bound, listed[drawn].value))
     search = {"solver": "draw", "time_limit": None}
-    return make_design(replace(plan, draw=draw), problem.rules, solution, past, search)
+    return make_design(replace(plan, draw=draw), solution, past, search)
 
 
 def _shortlist_warnings(
@@ -185,12 +188,8 @@ def _optimum(problem: Problem, listed: list[Solution]) -> Solution:
 # --- The shortlist ---
 
 
-def shortlist(
-    problem: Problem, past: np.ndarray, length: int, wanted: int, units: pd.Index
-) -> list[Solution]:
+def shortlist(problem: Problem, forecast: Forecast, wanted: int, units: pd.Index) -> list[Solution]:
     """The candidates with their best weights, best first. Nothing here is random."""
-    # Always the first version, so that a published seed draws the units that it drew.
-    forecast = Forecast(past, np.arange(past.shape[1]), length, version=1)
     rules = sized_rules(problem.rules, units)
     gram = problem.predictors @ problem.predictors.T
     weights, fit_errors = _best_fits(gram, rules, wanted)

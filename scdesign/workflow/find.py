@@ -18,16 +18,16 @@ from scdesign import solvers
 from scdesign.basics import checks, environment
 from scdesign.basics.checks import choice, number, warn
 from scdesign.basics.labels import as_tuple, listing, locate, refuse_repeats, show
-from scdesign.inference.unusual import warn_of_unfinished_period
 from scdesign.panel.panel import Panel, require_panel, tables_of
 from scdesign.plan.constraints import Constraints, Infeasible, conflict, read_constraints
 from scdesign.plan.objectives import Base, Objective, WeaklyTargeted
-from scdesign.plan.specification import Plan, read_clusters, read_predictor_weights, split
+from scdesign.plan.specification import Plan, read_clusters, read_predictor_weights
 from scdesign.plan.storage import require_savable
 from scdesign.solvers import Goal, Problem
 from scdesign.warnings import OverfittingWarning
 
 from .design import Design, make_design
+from .safeguards import screen_history
 
 BASE = Base()
 # Used for time_limit=None. With infinity the search would run in the main thread, deaf to Ctrl-C.
@@ -52,6 +52,7 @@ def find_design(
     solver: str = "auto",
     scale: bool = True,
     predictor_weights: Any = None,
+    keep: Any = None,
 ) -> Design:
     """Choose which units to treat, and which to compare them with.
 
@@ -92,6 +93,10 @@ def find_design(
         Whether to divide each predictor by its standard deviation across units.
     predictor_weights : dict, Series or list, optional
         Multipliers of the predictors' squared gaps, by period or covariate. The default is 1.
+    keep : label, list, dict or True, optional
+        Units or periods that you vouch for, or True for all. Otherwise a unit that has closed,
+        opened late or jumped is put on neither side, and a last period that is not over is left
+        out, unless `fit` and `blank` ask for it. The summary says what was done.
 
     Returns
     -------
@@ -102,13 +107,13 @@ def find_design(
     ------
     Infeasible
         If no design meets the constraints.
+    ValueError
+        If a unit that must be treated has closed, opened late or jumped.
 
     Warns
     -----
     OverfittingWarning
         If the units outnumber the predictors, and the objective has no penalty.
-    PoorFitWarning
-        If the two sides are far apart before any treatment.
 
     Examples
     --------
@@ -131,6 +136,7 @@ def find_design(
         constraints=constraints,
         scale=scale,
         predictor_weights=predictor_weights,
+        keep=keep,
     )
     elapsed = time.monotonic() - began
     if solver != "cvxpy":
@@ -140,9 +146,7 @@ def find_design(
     if solution is None:
         raise conflict(problem.rules, plan.units)
     _warn_of_overfitting(problem)
-    return make_design(
-        plan, problem.rules, solution, past, {"solver": solver, "time_limit": seconds}
-    )
+    return make_design(plan, solution, past, {"solver": solver, "time_limit": seconds})
 
 
 def find_briefly(panel: Panel, objective: Objective, **options: Any) -> Design:
@@ -164,6 +168,7 @@ def pose(
     constraints: Any,
     scale: bool,
     predictor_weights: Any,
+    keep: Any,
     min_treated: int = 1,
     clusters: Any = None,
 ) -> tuple[Plan, Problem, pd.DataFrame]:
@@ -177,7 +182,8 @@ def pose(
     require_savable(table.index, "unit")
     require_savable(periods, "period")
     require_savable(covariates.columns, "covariate")
-    fitted, held = split(periods, fit, blank)
+    limits = read_constraints(constraints, weights.index)
+    fitted, held, limits, screening = screen_history(table, fit, blank, limits, keep)
     fit_periods = periods[fitted]
     plan = Plan(
         population=weights,
@@ -188,18 +194,17 @@ def pose(
         min_treated=min_treated,
         max_treated=max_treated,
         clusters=read_clusters(clusters, weights.index),
-        constraints=read_constraints(constraints, weights.index),
+        constraints=limits,
         scale=bool(scale),
         predictor_weights=read_predictor_weights(
             predictor_weights, fit_periods, covariates.columns
         ),
+        screening=screening,
     )
     outcomes = table.to_numpy()
     used = np.sort(np.concatenate([fitted, held]))
     labels = periods if len(used) == len(periods) else periods[used]
     past = pd.DataFrame(outcomes[:, used], table.index, labels, copy=False)
-    if used[-1] == len(periods) - 1:  # any earlier period is over
-        warn_of_unfinished_period(past, "history")
     return plan, plan.problem(outcomes[:, fitted]), past
 
 
@@ -246,6 +251,7 @@ def find_controls(
     constraints: Constraints | None = None,
     scale: bool = True,
     predictor_weights: Any = None,
+    keep: Any = None,
 ) -> Design:
     """Find the controls for units that are already chosen.
 
@@ -266,6 +272,8 @@ def find_controls(
     scale : bool, optional
         As in `find_design`.
     predictor_weights : dict, Series or list, optional
+        As in `find_design`.
+    keep : label, list, dict or True, optional
         As in `find_design`.
 
     Returns
@@ -312,6 +320,7 @@ def find_controls(
         constraints=replace(limits, must_treat=list(chosen), min_weight=weight),
         scale=scale,
         predictor_weights=predictor_weights,
+        keep=keep,
     )
 
 

@@ -1,7 +1,4 @@
-"""What the reports of `design` and `analyse` are made from: their data, and their first screens.
-
-The notebook `your_experiment` imports these three functions, so they count as released.
-"""
+"""What the reports of `design` and `analyse` are made from: their data, and their first screens."""
 
 from .data import read_experiment
 from .design import design_screen

@@ -16,7 +16,7 @@ import pandas as pd
 from scdesign.basics.advice import setting
 from scdesign.basics.checks import warn
 from scdesign.basics.labels import quote
-from scdesign.warnings import ReadingWarning, UnfinishedPeriodWarning
+from scdesign.warnings import ReadingWarning
 
 from .labels import as_text, calendar_code, check_size
 from .steps import even_periods, odd_steps
@@ -357,11 +357,10 @@ def _check_ranges(meant: pd.Series, dayfirst: bool | None, may_be_uneven: bool) 
             f"The first period, {first!r}, is shorter than the others. Leave it out with "
             f"{setting('exclude', first)}."
         )
-    if lengths[last] < usual:
-        warn(
+    if lengths[last] < usual and not may_be_uneven:
+        raise ValueError(
             f"The last period, {last!r}, is shorter than the others, so it was probably not over. "
-            f"Export the data again when it is, or set {setting('exclude', last)}.",
-            UnfinishedPeriodWarning,
+            f"Export the data again when it is, or set {setting('exclude', last)}."
         )
 
 

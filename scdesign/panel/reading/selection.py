@@ -1,7 +1,7 @@
 """What the user leaves out or keeps by name, and the range of periods to read."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -10,13 +10,12 @@ import numpy as np
 import pandas as pd
 
 from scdesign.basics.advice import setting
-from scdesign.basics.labels import as_tuple, listing, quote, suggestion
+from scdesign.basics.labels import as_tuple, quote, suggestion, with_kinds
 
 from .dates import read_date
 from .labels import as_text
 from .table import Table
 
-_KINDS = ("units", "periods")
 _CALENDAR_SPAN = re.compile(r"[12]\d{3}(-\d\d){0,2}|\d{4}-?Q[1-4]")
 
 
@@ -42,7 +41,7 @@ def find_exclusions(table: Table, exclude: Any) -> Exclusions:
     units = table.labels(table.layout.unit).categories
     periods = table.labels(table.layout.time).categories
     found = Exclusions(set(), set(), [])
-    for name, kinds in _with_kinds(exclude):
+    for name, kinds in with_kinds(exclude, "exclude"):
         as_unit = _matches(name, units) if "units" in kinds else set()
         as_period = _matches(name, periods) if "periods" in kinds else set()
         if as_unit and as_period:
@@ -108,24 +107,6 @@ def within_range(meant: pd.Series, periods: Any) -> np.ndarray:
             f"{quote(meant.max())}. Give a first and a last period that overlap with that."
         )
     return within
-
-
-def as_entries(given: Any) -> list[Any]:
-    """The entries of `exclude` or `keep`. Each is a name, or a dict of names by their kind."""
-    return [given] if isinstance(given, Mapping) else list(as_tuple(given))
-
-
-def _with_kinds(exclude: Any) -> list[tuple[Any, tuple[str, ...]]]:
-    """Each name, with the kinds of label that it may be."""
-    names: list[tuple[Any, tuple[str, ...]]] = []
-    for entry in as_entries(exclude):
-        if not isinstance(entry, Mapping):
-            names.append((entry, _KINDS))
-        elif strange := set(entry) - set(_KINDS):
-            raise ValueError(f"exclude has the key {listing(strange)}. Use 'units' or 'periods'.")
-        else:
-            names += [(name, (kind,)) for kind in entry for name in as_tuple(entry[kind])]
-    return names
 
 
 def _matches(name: Any, labels: Iterable[str]) -> set[str]:

@@ -16,7 +16,7 @@ from .labels import check_size, more
 
 UNEVEN = ("error", "keep", "insert")
 _STATA_WEEKS = 52  # in every year: the last is a day or two longer
-_LAST_YEAR = 2100  # a larger number that names a period is a count, or a date in a code
+LAST_YEAR = 2100  # a larger number that names a period is a count, or a date in a code
 
 
 def odd_steps(periods: pd.Index) -> int:
@@ -58,7 +58,7 @@ def even_periods(periods: pd.Index, units: int, uneven: str, better: Callable[[]
     )
     remedy = f"set {setting('uneven', 'keep')} to take them as they are{insert}"
     # Large numbers with wide holes between them are dates in some code, and `uneven` would hide it.
-    if periods.dtype.kind == "i" and periods[-1] > _LAST_YEAR and count > 2 * len(periods):
+    if periods.dtype.kind == "i" and periods[-1] > LAST_YEAR and count > 2 * len(periods):
         remedy = (
             f"describe the dates that these numbers stand for in {setting('date_format')}, as for "
             "strptime"
