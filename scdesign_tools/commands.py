@@ -41,7 +41,7 @@ COMMANDS = {
 INPUT_FILES = ("file", "design_file", "history_file")
 # Parameters whose values are the user's own names, for one column and for one or several labels.
 COLUMNS = ("unit", "outcome", "weight")
-LABELS = ("time", "covariates", "keep", "leave_out", "must_treat", *LIST_FLAGS)
+LABELS = ("time", "covariates", "leave_out", "must_treat", *LIST_FLAGS)
 WORDS = {"true": True, "false": False, "none": None}
 
 
@@ -359,6 +359,8 @@ def _parse(name: str, text: str, default: Any) -> Any:
     if isinstance(default, str):
         return text
     value = _literal(name, text, default)
+    if name == "keep" and isinstance(value, bool):
+        return value
     # The column 1.10 is not the number 1.1, and the market 1e3 is not 1000.
     is_number = isinstance(value, numbers.Number) and not (
         type(value) is int and str(value) == text

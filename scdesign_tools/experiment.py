@@ -36,6 +36,7 @@ def add_design_flags(parser: argparse.ArgumentParser) -> None:
     _add_markets(group, "--never-treat", "markets that cannot be treated")
     _add_markets(group, "--never-control", "markets that must not serve as a comparison")
     _add_markets(group, "--exclude", "markets, periods or columns to leave out of the file")
+    _add_keep(group)
     kinds = group.add_mutually_exclusive_group()
     kinds.add_argument("--optimal", action="store_true", help="take the best set, with no draw")
     _add_markets(kinds, "--treated", "the markets to treat, if they are already chosen")
@@ -59,9 +60,12 @@ def add_analysis_flags(parser: argparse.ArgumentParser) -> None:
         metavar="AMOUNT",
         help="in its place, what pausing advertising saved",
     )
+    part = "the part of that money that belongs to excluded test markets"
+    add("--excluded-spend", type=float, metavar="AMOUNT", help=part)
     add("--history", type=Path, metavar="FILE", help="the first export, for lost periods")
-    _add_markets(parser, "--exclude", "markets to leave out, such as one that closed")
-    add("--start", metavar="DATE", help="the first treated day or period, if it began late")
+    _add_markets(parser, "--exclude", "markets or periods to leave out, such as one that closed")
+    _add_keep(parser)
+    add("--start", metavar="DATE", help="the first treated day or period, if not as planned")
     add("--end", metavar="DATE", help="the last treated day or period, if not as planned")
     add("--report", type=Path, metavar="PATH", help="for the report (default: result.html)")
     _add_columns(parser, "Only if their names have changed, or the design was saved from Python.")
@@ -76,6 +80,11 @@ def _add_columns(parser: argparse.ArgumentParser, advice: str) -> None:
 
 def _add_markets(group: Any, flag: str, text: str) -> None:
     group.add_argument(flag, action="extend", nargs="+", metavar="NAME", help=text)
+
+
+def _add_keep(group: Any) -> None:
+    text = "markets or periods that are right although they look odd; with no name, all"
+    group.add_argument("--keep", action="extend", nargs="*", metavar="NAME", help=text)
 
 
 def _amount(text: str) -> float:
@@ -94,8 +103,8 @@ def design_parameters(options: argparse.Namespace) -> tuple[Parameters, Path]:
         raise RunError(f"{save} is a folder. Give --save a file's name, such as design.json.")
     names = ("length", "max_treated", "expected_return", "every")
     markets = ("treated", "never_treat", "never_control", "exclude")
-    parameters = _given(options, *names, *markets)
-    parameters |= {"save_file": _whole(save), "estimator": "forecast", "trials": 0}
+    parameters = _given(options, *names, *markets) | {"keep": _kept(options)}
+    parameters |= {"save_file": _whole(save), "trials": 0}
     is_settled = options.optimal or options.treated or "treated" in given
     parameters["drawn"] = False if is_settled else "auto"
     report = options.report or save.with_suffix(".html")
@@ -112,14 +121,12 @@ def analysis_parameters(options: argparse.Namespace) -> tuple[Parameters, Path]:
         raise RunError(f"There is no {options.design}. Give the file that was saved.") from None
     except ValueError as error:
         raise RunError(f"{error} The design comes first, and then the data.") from None
-    parameters: Parameters = {"design_file": _whole(options.design), "estimator": "forecast"}
-    if plan.draw:
-        parameters["length"] = plan.draw.length
-    parameters |= plan.parameters
-    parameters["planned"] = "length" in parameters | dict(options.parameter or ())
+    parameters: Parameters = {"design_file": _whole(options.design), **plan.parameters}
+    parameters["keep"] = _kept(options)  # the design's own is applied only to its history
+    parameters["planned"] = "length" in dict(options.parameter or ())
     if options.spend or options.saved:  # either replaces an amount that the design recorded
         parameters |= {"spend": options.spend, "saved": options.saved}
-    parameters |= _given(options, "start", "end")
+    parameters |= _given(options, "start", "end", "excluded_spend")
     if options.history:
         parameters["history_file"] = _whole(options.history)
     parameters["leave_out"] = options.exclude
@@ -159,6 +166,11 @@ def is_design(path: Path) -> bool:
 
 def _given(options: argparse.Namespace, *names: str) -> Parameters:
     return {name: value for name in names if (value := getattr(options, name)) is not None}
+
+
+def _kept(options: argparse.Namespace) -> list[str] | bool | None:
+    """What --keep names. Alone, it vouches for everything."""
+    return True if options.keep == [] else options.keep
 
 
 def _whole(path: Path) -> str:

@@ -41,6 +41,7 @@ def alternatives_to(
     tables: dict[int, pd.DataFrame] = {}
     for markets in range(own + (is_whole and not is_drawn), own + MORE_MARKETS + 1):
         options = {"max_treated": markets, "constraints": design.constraints, **split}
+        options["keep"] = True  # the constraints already bar the markets that the checks found
         with (
             warnings.catch_warnings(action="ignore", category=ScdesignWarning),
             contextlib.suppress(ValueError),  # the rules may allow no more

@@ -1,9 +1,13 @@
-"""Reading an experiment's file, and settling which of its periods are history and which are not."""
+"""Reading an experiment's files, and turning the user's names into the library's labels.
+
+The library settles the experiment's periods, and checks for markets that close, jump or appear.
+"""
 
 import contextlib
 import re
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,35 +15,34 @@ import pandas as pd
 
 from scdesign import Design, Panel, datasets, read_panel
 from scdesign.basics.advice import setting
-from scdesign.basics.checks import warn
-from scdesign.basics.labels import as_given, as_tuple, listing
+from scdesign.basics.labels import as_entries, as_given, listing, with_kinds
 from scdesign.display.wording import Wording
 from scdesign.panel.reading.adding_up import DroppedPeriodWarning
 from scdesign.panel.reading.dates import read_date
-from scdesign.panel.reading.selection import UnknownName, as_entries
-from scdesign.plan.later_data import require_periods, require_units, warn_of_new_units
+from scdesign.panel.reading.selection import UnknownName
+from scdesign.plan.calendar import Calendar
+from scdesign.plan.later_data import require_periods, require_units
 from scdesign.plan.storage import Record
-from scdesign.warnings import (
-    PartlyTreatedWarning,
-    RevisedHistoryWarning,
-    ScdesignWarning,
-    UnplannedLengthWarning,
-)
+from scdesign.plan.window import read_names
+from scdesign.warnings import ScdesignWarning
 from scdesign.workflow.design import record_of
-
-from .days import Calendar, in_words
+from scdesign.workflow.safeguards import UnclearData
 
 Reading = dict[str, Any]
+Labels = dict[str, list[Any]]  # the "units" and the "periods", as `exclude` and `keep` take them
 OTHER_SCALE = 3  # few markets triple by themselves
+RESTATED = 1.1  # late records change a market's usual period by less
+LEAST_OVERLAP = 3  # periods: of those that two exports share, the first and the last may be cut
 
 
 class Data(NamedTuple):
-    """A panel that ends with the experiment, or with the history if there is none yet."""
+    """A file's panel, and the arguments that go with it to the library."""
 
     panel: Panel
     known: int  # the number of periods before the experiment
-    left_out: list[Any]  # the design's markets that are not analysed
     start: Any  # as it was given, or else the first period that the file does not reach into
+    exclude: Labels | None
+    keep: Labels | bool
 
 
 def read_experiment(
@@ -49,9 +52,9 @@ def read_experiment(
     design: Design | None = None,
     start: Any = None,
     end: Any = None,
-    length: int | None = None,
     leave_out: Any = None,
     history_file: str = "",
+    other_outcome: bool = False,
 ) -> Data:
     """Read the file for a design or, if there is one, for its analysis.
 
@@ -60,54 +63,109 @@ def read_experiment(
     file : str
         The export, or "" for the Texas example.
     reading : dict
-        The options of `read_panel`.
+        The options of `read_panel`. Its `keep` may also name periods, or be True.
     design : Design, optional
         The saved design. The file must then hold its markets, its history and the experiment.
-    start, end : date or number, optional
-        The first and the last treated period, or a day within it.
-    length : int, optional
-        The planned number of periods. Without `end`, exactly so many are analysed.
+    start : date or number, optional
+        The first treated period, or a day within it.
+    end : date or number, optional
+        Without a design, the last period to read.
     leave_out : label or list, optional
-        Markets to leave out of the analysis.
+        Markets or periods to leave out, besides those that `reading` excludes.
     history_file : str, optional
         The first export, for the oldest periods if `file` has lost them.
+    other_outcome : bool, optional
+        Whether the outcome differs from the one that the design was made on.
 
     Returns
     -------
     Data
-        The `panel`, the number of periods `known` before the experiment, the markets that were
-        `left_out`, and the `start`, which is None if the experiment follows the history at once.
+        The `panel`, the number of periods `known` before the experiment, the `start`, which is None
+        if the experiment follows the history at once, and the labels to `exclude` and to `keep`.
 
     Examples
     --------
     >>> read_experiment("", {}, start="2015-01").known
     132
     """
-    record = None if design is None else record_of(design)
-    left_out: list[Any] = []
-    if record is not None:
-        panel, left_out = _second_export(file, reading, record, leave_out, history_file)
-    else:
-        named = [*as_entries(reading.get("exclude")), *as_tuple(leave_out)]
-        panel, earliest = _first_export(file, reading, named)
-        if start is None and end is None:
-            start = earliest
-    known, stop = _settle_periods(panel.periods, record, start, end, length)
-    outcomes = panel.outcomes.iloc[:, :stop]
-    return Data(Panel(outcomes, panel.covariates, panel.weights), known, left_out, start)
+    if design is None:
+        excluded = [*as_entries(reading.get("exclude")), *as_entries(leave_out)]
+        return _for_design(file, reading | {"exclude": excluded}, start, end)
+
+    record = record_of(design)
+    plan, _, history, _ = record
+    earlier = as_entries(plan.parameters.get("exclude"))
+    named = [entry for entry in as_entries(reading.get("exclude")) if entry not in earlier]
+    named += as_entries(leave_out)
+    outcomes, exclude = _second_export(file, reading, record, named)
+
+    # Vouching for a market's history, when it was designed on, says nothing of the experiment.
+    keep = _vouched(reading.get("keep"), outcomes)
+    if not isinstance(keep, bool):
+        keep["periods"] += _vouched_periods(record, outcomes)
+    if history_file:
+        first = _first_again(history_file, reading, record, exclude, other_outcome)
+        _require_no_hole(outcomes.columns, design, start)
+        outcomes = _joined(first, outcomes, record, keep)
+    known = int((outcomes.columns <= history.periods[-1]).sum())
+    return Data(Panel(outcomes), known, start, exclude, keep)
 
 
-def _first_export(file: str, reading: Reading, excluded: list[Any]) -> tuple[Panel, Any]:
+def first_periods(design: Design, start: Any) -> tuple[Calendar, int, int]:
+    """The history's calendar, and the times of the first treated and the first whole period."""
+    plan, _, history, _ = record_of(design)
+    calendar = Calendar(history.periods)
+    if start is not None:
+        return calendar, *calendar.start(start)
+    first = int(calendar.times[-1]) + plan.screening.skipped + 1
+    return calendar, first, first
+
+
+def planned_for(design: Design, length: int) -> Design:
+    """The design, with `length` as its planned number of periods."""
+    plan, *rest = record_of(design)
+    return Design(replace(plan, parameters={**plan.parameters, "length": length}), *rest)
+
+
+# --- The first export ---
+
+
+def _for_design(file: str, reading: Reading, start: Any, end: Any) -> Data:
+    keep = reading.get("keep")
+    panel, earliest = _first_export(file, reading | {"keep": _names(keep)})
+    calendar = Calendar(panel.periods)
+    if end is not None:
+        last, _ = calendar.end(end)
+        if last < 0:
+            raise ValueError(f"{setting('end', end)} lies before the file's first period.")
+        panel = Panel(
+            panel.outcomes.loc[:, calendar.times <= last], panel.covariates, panel.weights
+        )
+    elif start is None:
+        start = earliest
+    known = len(panel.periods)
+    if start is not None:
+        first, _ = calendar.start(start)
+        known = min(known, int((calendar.times < first).sum()))
+        if not known:
+            raise ValueError(f"{setting('start', start)} leaves no history. Give a later one.")
+    return Data(panel, known, start, None, _vouched(keep, panel.outcomes))
+
+
+def _first_export(file: str, reading: Reading) -> tuple[Panel, Any]:
     """The history and, if the file's last periods were left out, the period after them."""
+    excluded = reading["exclude"]
+    # Any name with a digit may be a period's, which the reader's `keep` does not know.
+    required = [*_names(excluded), *_without_digits(reading["keep"])]
     with warnings.catch_warnings(record=True, action="always") as caught:
-        panel = _read(file, reading | {"exclude": excluded})
+        panel = _read(file, reading, required)
     reach = panel.periods[-1]
     for warning in caught:
         warnings.warn(warning.message, stacklevel=1)
         if isinstance(warning.message, DroppedPeriodWarning) and not reading.get("periods"):
             reach = max(reach, *warning.message.periods)
-    # Any name with a digit may be a period's. Reading again without those names tells.
-    others = [name for name in excluded if not re.search(r"\d", str(name))]
+    # Reading again without those names tells whether the last periods were among them.
+    others = _without_digits(excluded)
     if others != excluded:
         lenient = {"exclude": others, "missing": "fill_zero", "uneven": "keep"}
         with _quietly(), contextlib.suppress(ValueError, TypeError):
@@ -119,114 +177,74 @@ def _first_export(file: str, reading: Reading, excluded: list[Any]) -> tuple[Pan
     return panel, as_given(calendar.label(last + 1))
 
 
+def _without_digits(names: list[Any]) -> list[Any]:
+    return [name for name in names if not re.search(r"\d", str(name))]
+
+
 # --- The second export, held against the design ---
 
 
 def _second_export(
-    file: str, reading: Reading, record: Record, leave_out: Any, history_file: str
-) -> tuple[Panel, list[Any]]:
+    file: str, reading: Reading, record: Record, named: list[Any]
+) -> tuple[pd.DataFrame, Labels]:
+    """The outcomes, and the labels that are `named` for exclusion.
+
+    Markets that are not the design's, and excluded periods, have zeros for their gaps. The library
+    needs to see them, but their gaps must not stop the reading.
+    """
     plan, _, history, _ = record
-    by_text = {str(unit): unit for unit in plan.units}
-    earlier = as_entries(reading.get("exclude"))
-    named = [str(name) for name in [*as_tuple(leave_out), *earlier]]
-    left_out = list(dict.fromkeys(by_text[name] for name in named if name in by_text))
-    others = [name for name in as_tuple(leave_out) if str(name) not in by_text]
-    units = plan.units.difference(left_out, sort=False)
-
+    left_out = _labels(named, "exclude", plan.units, history.periods)["units"]
+    others = _no_periods(named, "exclude", history.periods)
+    kept = _no_periods(reading.get("keep"), "keep", history.periods)
+    reading = _as_designed(reading, record, [*others, {"units": left_out}])
     # What the first export had, the second may lack. Only a name that was just typed must be there.
-    excluded = [_as_at_first(name, history.periods) for name in earlier]
-    reading = reading | {"exclude": [*excluded, *others, {"units": left_out}]}
-    if Calendar(history.periods).has_days and not history.periods.is_normalized:
-        reading["uneven"] = "keep"  # the design has times of day, which summer time may move
-    outcomes = _known_markets(file, reading, record, units, required=others)
-    _require_same_step(outcomes.columns, history.periods)
+    required = [name for name in [*others, *kept] if _unit_named(name, plan.units) is None]
 
-    if history_file:
-        recorded = {name: plan.parameters[name] for name in reading if name in plan.parameters}
-        as_then = reading | recorded | {"exclude": reading["exclude"]}
-        try:
-            with _quietly():  # the design's report has passed on its warnings
-                first = _known_markets(history_file, as_then, record, units, required=[])
-            require_periods(history.periods[history.periods < outcomes.columns[0]], first.columns)
-        except ValueError as error:
-            raise ValueError(f"In {Path(history_file).name}: {error}") from None
-        outcomes = _joined(first, outcomes, history.periods)
-    if outcomes.columns[-1] < history.periods[-1]:
-        words = Wording(history.periods, "")
-        raise ValueError(
-            f"The design's history ends with {words.when(history.periods[-1])}, but the data end "
-            f"with {words.when(outcomes.columns[-1])}. Give the same history as then, with the "
-            "experiment's periods added."
-        )
-    require_periods(history.periods, outcomes.columns)
-    return Panel(outcomes), left_out
+    lenient = {"missing": "fill_zero"}
+    lenient |= {"repeated": "sum"} if reading.get("repeated", "error") == "error" else {}
+    lenient |= {"uneven": "keep"} if reading.get("uneven", "error") == "error" else {}
+    with _quietly():
+        everything = _outcomes(file, reading | lenient, plan.units, required)
+    _require_same_step(everything.columns, history.periods)
+    further = everything[~everything.index.isin(plan.units)]
+    absent = plan.units[~plan.units.isin([*everything.index, *left_out])]
+    require_units(plan, history, absent, further)
 
-
-def _known_markets(
-    file: str, reading: Reading, record: Record, units: pd.Index, required: list[Any]
-) -> pd.DataFrame:
-    """The outcomes of `units`. A new market is named, and its gaps do not stop the reading."""
-    refusal = None
+    exclude = _labels(named, "exclude", plan.units.append(further.index), history.periods)
+    calendar = Calendar(everything.columns)
+    periods = {"periods": exclude["periods"]}
+    excluded = read_names(periods, "exclude", plan.units, calendar, beyond=plan.length or 0)
+    unchecked = everything.columns[excluded.has_times(calendar.times)]
+    aside = {"units": list(further.index), "periods": list(map(as_given, unchecked))}
+    reading["exclude"].append(aside)
+    if not set(excluded.times) <= set(calendar.times):  # the file lacks an excluded period
+        reading["uneven"] = lenient.get("uneven", reading.get("uneven"))
     try:
-        outcomes = _read_what_is_there(file, reading, required).outcomes
+        checked = _outcomes(file, reading, plan.units)
     except ValueError as error:
-        refusal = error
-        try:
-            with _quietly():
-                filled = reading | {"missing": "fill_zero"}
-                outcomes = _read_what_is_there(file, filled, required).outcomes
-        except ValueError:
-            raise refusal from None
-    # One new name turns every market's number into text.
-    unmatched = units[outcomes.index.get_indexer(units) < 0]
-    outcomes = outcomes.rename(index={str(unit): unit for unit in unmatched})
-    new = outcomes[record.plan.units.get_indexer(outcomes.index) < 0]
-    absent = units[outcomes.index.get_indexer(units) < 0]
-    require_units(record.plan, record.history, absent, new)
-    warn_of_new_units(record.plan, new.index, ())
-    if refusal is None:
-        return outcomes.loc[units]
-    if not len(new):
-        raise refusal
-    without_new = reading | {"exclude": [*reading["exclude"], {"units": list(new.index)}]}
-    try:
-        return _known_markets(file, without_new, record, units, required)
-    except ValueError as error:
+        if further.empty:
+            raise
         raise ValueError(
-            f"The file has the new market {listing(new.index)}. If that is another market's new "
-            f"name, restore the earlier one. {error}"
+            f"The file has the new market {listing(further.index)}. If that is another market's "
+            f"new name, restore the earlier one. {error}"
         ) from None
 
-
-def _read_what_is_there(file: str, reading: Reading, required: list[Any]) -> Panel:
-    """Read, and pass over any name in `exclude` or `keep` that the file lacks, unless required."""
-    try:
-        return _read(file, reading)
-    except UnknownName as error:
-        if error.name in required:
-            raise
-        rest = {name: _without(error.name, reading.get(name)) for name in ("exclude", "keep")}
-    return _read_what_is_there(file, reading | rest, required)
+    columns = checked.columns.union(unchecked).rename(checked.columns.name)
+    outcomes = everything.reindex(checked.index.append(further.index), columns=columns)
+    outcomes.loc[checked.index, checked.columns] = checked
+    return outcomes.fillna(0), exclude
 
 
-def _read(file: str, reading: Reading) -> Panel:
-    if not file:
-        return datasets.texas_housing()
-    try:
-        return read_panel(file, **reading)
-    except FileNotFoundError:
-        raise ValueError(f"There is no file {file}. Check its name and its folder.") from None
-
-
-def _without(unknown: Any, given: Any) -> list[Any]:
-    """The names of `exclude` or `keep`, less one."""
-    rest = []
-    for entry in as_entries(given):
-        if isinstance(entry, Mapping):
-            rest.append({kind: _without(unknown, entry[kind]) for kind in entry})
-        elif entry != unknown:
-            rest.append(entry)
-    return rest
+def _as_designed(reading: Reading, record: Record, excluded: list[Any]) -> Reading:
+    """The options, with the names that the design excluded and kept, and these `excluded` too."""
+    recorded = record.plan.parameters
+    periods = record.history.periods
+    earlier = [_as_at_first(name, periods) for name in as_entries(recorded.get("exclude"))]
+    kept = [*_names(recorded.get("keep")), *_names(reading.get("keep"))]
+    reading = reading | {"exclude": [*earlier, *excluded], "keep": kept}
+    if Calendar(periods).has_days and not periods.is_normalized:
+        reading["uneven"] = "keep"  # the design has times of day, which summer time may move
+    return reading
 
 
 def _as_at_first(name: Any, history: pd.Index) -> Any:
@@ -241,6 +259,14 @@ def _as_at_first(name: Any, history: pd.Index) -> Any:
     return {"units": [name]} if is_later else name
 
 
+def _outcomes(file: str, reading: Reading, units: pd.Index, required: Any = ()) -> pd.DataFrame:
+    """The file's outcomes, under the labels of the design's `units`."""
+    outcomes = _read(file, reading, required).outcomes
+    # One new name turns every market's number into text.
+    unmatched = units[outcomes.index.get_indexer(units) < 0]
+    return outcomes.rename(index={str(unit): unit for unit in unmatched})
+
+
 def _require_same_step(periods: pd.Index, recorded: pd.Index) -> None:
     now, then = (Wording(labels, "").step for labels in (periods, recorded))
     if (now != then and len(periods) > 1) or periods.dtype.kind != recorded.dtype.kind:
@@ -253,169 +279,167 @@ def _require_same_step(periods: pd.Index, recorded: pd.Index) -> None:
         )
 
 
-def _joined(first: pd.DataFrame, second: pd.DataFrame, history: pd.Index) -> pd.DataFrame:
-    """The second export, with the history that it has lost. Its own first period may be cut."""
-    if second.columns[0] > Calendar(history).label(len(history)):
-        words = Wording(history, "")
+# --- Joining the two exports ---
+
+
+def _first_again(
+    file: str, reading: Reading, record: Record, exclude: Labels, other_outcome: bool
+) -> pd.DataFrame:
+    """The first export, read as it was for the design."""
+    plan, _, history, _ = record
+    recorded = {name: plan.parameters[name] for name in reading if name in plan.parameters}
+    if other_outcome:
+        recorded.pop("outcome", None)
+    as_then = _as_designed(reading | recorded, record, [{"units": exclude["units"]}])
+    try:
+        with _quietly():  # the design's report has passed on its warnings
+            first = _outcomes(file, as_then, plan.units)
+        absent = plan.units[~plan.units.isin([*first.index, *exclude["units"]])]
+        require_units(plan, history, absent, first[~first.index.isin(plan.units)])
+        require_periods(history.periods[:1], first.columns)
+    except ValueError as error:
+        raise ValueError(f"In {Path(file).name}: {error}") from None
+    return first
+
+
+def _require_no_hole(periods: pd.Index, design: Design, start: Any) -> None:
+    """Raise if the second export begins after the experiment did."""
+    calendar, _, first = first_periods(design, start)
+    if periods[0] > calendar.label(first):
+        words = Wording(calendar.labels, "")
         raise ValueError(
-            f"The history ends with {words.when(history[-1])}, and the new file only begins with "
-            f"{words.when(second.columns[0])}. Export it again from an earlier date."
+            f"The experiment begins with {words.when(calendar.label(first))}, and the new file "
+            f"only begins with {words.when(periods[0])}. Export it again from an earlier date."
         )
-    taken = history[history < second.columns[0]]
+
+
+def _joined(
+    first: pd.DataFrame, second: pd.DataFrame, record: Record, keep: Labels | bool
+) -> pd.DataFrame:
+    """The second export, with the history that it has lost. Its own first period may be cut."""
+    history = record.history.periods
+    history = history[history.isin(first.columns)]
+    first = first[history].reindex(second.index, fill_value=0)
     opening = second.columns[0]
-    if opening in history and opening in first and first[opening].sum() > second[opening].sum():
+    taken = history[history < opening]
+    if len(taken):
+        _require_same_scale(first[first.index.isin(record.plan.units)], second, keep)
+    if opening in history and first[opening].sum() > second[opening].sum():
         taken = history[history <= opening]
-    if len(second.columns.intersection(history)) <= 1:  # then no revision would show a new scale
-        ratio = (second.abs().mean(axis=1) / first.abs().mean(axis=1)).median()
-        if not 1 / OTHER_SCALE < ratio < OTHER_SCALE:
-            warn(
-                f"The typical market's outcome in the new file is {ratio:.3g} times that in the "
-                "history. Check that both files have the same outcome, on the same scale.",
-                RevisedHistoryWarning,
-            )
     both = pd.concat([first[taken], second.drop(columns=taken, errors="ignore")], axis="columns")
     return both.rename_axis(columns=second.columns.name)
 
 
+def _require_same_scale(first: pd.DataFrame, second: pd.DataFrame, keep: Labels | bool) -> None:
+    """Stop if joining the exports would put a step into the history."""
+    opening = as_given(second.columns[0])
+    kept = read_names(keep, "keep", second.index, Calendar(second.columns))
+    if kept.has_times(0):
+        return
+    first = first[~kept.has_units(first.index)]
+    second = second.loc[first.index]
+    shared = first.columns.intersection(second.columns)
+    if len(shared) >= LEAST_OVERLAP:
+        ratios = (second[shared] / first[shared]).median(axis="columns").dropna()
+        odd = ratios[~ratios.between(1 / RESTATED, RESTATED)]
+    else:
+        ratios = (second.abs().mean(axis="columns") / first.abs().mean(axis="columns")).dropna()
+        odd = ratios[:0] if 1 / OTHER_SCALE < ratios.median() < OTHER_SCALE else ratios
+    if odd.empty:
+        return
+    who = f"market {listing(odd.index)}"
+    remedy = f"or set {setting('exclude', list(map(as_given, odd.index)))}. "
+    if len(odd) > len(ratios) / 2:
+        who = "the typical market"
+        remedy = "or export the whole history again. "
+    raise UnclearData(
+        f"The outcome of {who} is {odd.median():.3g} times as large in the new file as in the "
+        f"first export, so the two cannot be joined. Put both on the same scale, {remedy}"
+        f"If both are right, set {setting('keep', [opening])}."
+    )
+
+
+# --- The user's names ---
+
+
+def _names(given: Any) -> list[Any]:
+    """The bare names in `exclude` or `keep`."""
+    return [] if isinstance(given, bool) else [name for name, _ in with_kinds(given, "keep")]
+
+
+def _unit_named(name: Any, units: pd.Index) -> Any:
+    """The unit of this name, or None. As in the reader, its case counts only where it must."""
+    by_text = {str(unit).casefold(): unit for unit in units} | {str(unit): unit for unit in units}
+    return by_text.get(str(name), by_text.get(str(name).casefold()))
+
+
+def _is_period(name: Any, kinds: tuple[str, ...], periods: pd.Index) -> bool:
+    """Whether a name reads as a date or a number like those of the `periods`."""
+    with contextlib.suppress(ValueError):
+        Calendar(periods).start(name)
+        return "periods" in kinds
+    return False
+
+
+def _no_periods(given: Any, argument: str, periods: pd.Index) -> list[Any]:
+    """The names that only the reader can look up, such as a column's."""
+    entries = [] if isinstance(given, bool) else with_kinds(given, argument)
+    return [name for name, kinds in entries if not _is_period(name, kinds, periods)]
+
+
+def _labels(given: Any, argument: str, units: pd.Index, periods: pd.Index) -> Labels:
+    """The units and the periods among the names. On a command line, a number arrives as text."""
+    labels: Labels = {"units": [], "periods": []}
+    for name, kinds in with_kinds(given, argument):
+        unit = _unit_named(name, units) if "units" in kinds else None
+        if unit is not None:
+            labels["units"].append(unit)
+        elif _is_period(name, kinds, periods):
+            labels["periods"].append(name)
+    return labels
+
+
+def _vouched(keep: Any, outcomes: pd.DataFrame) -> Labels | bool:
+    """What `keep` names among these outcomes, or True for all."""
+    if keep is True:
+        return True
+    return _labels(keep or None, "keep", outcomes.index, outcomes.columns)
+
+
+def _vouched_periods(record: Record, outcomes: pd.DataFrame) -> list[Any]:
+    """The periods that were vouched for when the design was made."""
+    plan, _, history, _ = record
+    recorded = _names(plan.parameters.get("keep"))
+    periods = _labels(recorded, "keep", plan.units, history.periods)["periods"]
+    calendar = Calendar(outcomes.columns)
+    return [name for name in periods if calendar.end(name)[0] >= 0]
+
+
+def _read(file: str, reading: Reading, required: Any = ()) -> Panel:
+    """Read, and pass over any name in `exclude` or `keep` that the file lacks, unless required."""
+    if not file:
+        return datasets.texas_housing()
+    try:
+        return read_panel(file, **reading)
+    except FileNotFoundError:
+        raise ValueError(f"There is no file {file}. Check its name and its folder.") from None
+    except UnknownName as error:
+        if error.name in required:
+            raise
+        rest = {name: _without(error.name, reading.get(name)) for name in ("exclude", "keep")}
+    return _read(file, reading | rest, required)
+
+
+def _without(unknown: Any, given: Any) -> list[Any]:
+    """The names of `exclude` or `keep`, less one."""
+    rest = []
+    for entry in as_entries(given):
+        if isinstance(entry, Mapping):
+            rest.append({kind: _without(unknown, entry[kind]) for kind in entry})
+        elif entry != unknown:
+            rest.append(entry)
+    return rest
+
+
 def _quietly() -> contextlib.AbstractContextManager[Any]:
     return warnings.catch_warnings(action="ignore", category=ScdesignWarning)
-
-
-# --- Where the experiment begins and ends ---
-
-
-def _settle_periods(
-    periods: pd.Index, record: Record | None, start: Any, end: Any, length: int | None
-) -> tuple[int, int]:
-    """The position of the first experiment period, and the position after the last."""
-    calendar = Calendar(periods)
-    words = Wording(periods, "")
-    earliest = 0 if record is None else periods.get_loc(record.history.periods[-1]) + 1
-    first, first_day = earliest, None
-    if start is not None:
-        first, first_day = _start(calendar, words, start, earliest)
-    stop, last_day = len(periods), None
-    if end is not None:
-        last, last_day = calendar.end(end)
-        stop = min(last + 1, stop)
-        if stop <= first:
-            before = "the file's first period" if first <= 0 else "the experiment's start"
-            raise ValueError(f"{setting('end', end)} lies before {before}. Give a later one.")
-    if record is None and start is None:
-        return stop, stop
-    if record is None and first >= stop:  # the experiment is still to come
-        _warn_of_parts(calendar, words, first, first + 1, first_day, None)
-        return stop, stop
-
-    if first >= stop:
-        raise ValueError(
-            f"The data end with {words.when(periods[-1])}, before the experiment. Add the "
-            f"experiment's {words.step}s to the file."
-        )
-    if end is not None and last >= stop:
-        last_day = None
-        message = f"The data end with {words.when(periods[-1])}, before {setting('end', end)}."
-        warn(f"{message} The rest of the experiment is not counted.", PartlyTreatedWarning)
-    if (
-        length is not None
-        and record is not None
-        and not _lasts(calendar, first, length, first_day, last_day)
-    ):
-        stop = _as_planned(periods, words, first, stop, length, has_end=end is not None)
-    _warn_of_parts(calendar, words, first, stop, first_day, last_day)
-    return first, stop
-
-
-def _start(calendar: Calendar, words: Wording, start: Any, earliest: int) -> tuple[int, Any]:
-    first, day = calendar.start(start)
-    if first >= max(earliest, 1):
-        return first, day
-    if not earliest:
-        raise ValueError(f"{setting('start', start)} leaves no history. Give a later one.")
-    last_known = words.when(calendar.label(earliest - 1))
-    if first < earliest - 1 or day == calendar.first(first):
-        raise ValueError(
-            f"{setting('start', start)} lies in the design's history, whose last {words.step} is "
-            f"{last_known}. Give a later one."
-        )
-    warn(
-        f"{setting('start', start)} falls inside the history's last {words.step} ({last_known}). "
-        f"The analysis begins with the next {words.step}, and takes those treated days for "
-        "untreated, so the estimate is too small.",
-        PartlyTreatedWarning,
-    )
-    return earliest, None
-
-
-def _lasts(calendar: Calendar, first: int, length: int, first_day: Any, last_day: Any) -> bool:
-    """Whether the treated days are as many as `length` periods have, though they may span more."""
-    if not calendar.has_days or first_day is None or last_day is None:
-        return False
-    return last_day - first_day == calendar.last(first + length - 1) - calendar.first(first)
-
-
-def _as_planned(
-    periods: pd.Index, words: Wording, first: int, stop: int, length: int, has_end: bool
-) -> int:
-    """The position after the last period that is analysed."""
-    available = stop - first
-    if available == length:
-        return stop
-    planning = f"The experiment was planned for {words.counted(length, words.step)}"
-    if has_end:
-        warn(
-            f"{planning}, but this report covers {available}. If its end was chosen by how the "
-            "results looked, they are less certain than they seem.",
-            UnplannedLengthWarning,
-        )
-        return stop
-    if available < length:
-        raise ValueError(
-            f"{planning}, but the file has only {available} of them. Wait for the rest, since "
-            "looking early raises false alarms. If it really ended early, give "
-            f"{setting('end', as_given(periods[-1]))}."
-        )
-    warn(
-        f"{planning}, so the file's last {words.counted(available - length, words.step)} went "
-        f"unused. If it began late or ran longer, say so with {setting('start')} or "
-        f"{setting('end')}.",
-        UnplannedLengthWarning,
-    )
-    return first + length
-
-
-def _warn_of_parts(
-    calendar: Calendar, words: Wording, first: int, stop: int, first_day: Any, last_day: Any
-) -> None:
-    """Warn if the treatment began or ended inside a period."""
-    if not calendar.has_days:
-        return
-    opening, closing = calendar.first(first), calendar.last(stop - 1)
-    days = {"start": (first_day or opening, first), "end": (last_day or closing, stop - 1)}
-    inside = [
-        f"{setting(name)} ({in_words(day)}) falls inside the {words.step} that begins on "
-        f"{in_words(calendar.first(position))}"
-        for (name, (day, position)), edge in zip(days.items(), (opening, closing), strict=True)
-        if day != edge
-    ]
-    if not inside:
-        return
-    treated = (days["end"][0] - days["start"][0]).days + 1
-    analysed = (closing - opening).days + 1
-    size = (
-        f"Of those {analysed} days, {treated} were treated. The total counts them all, but the "
-        f"lift on a treated day was about {analysed / treated:.2f} times the lift shown."
-    )
-    if last_day is None:
-        full_length = as_given(first_day + (closing - opening))
-        size += (
-            f" If the treatment ran for all {analysed} days, some are missing from the total, so "
-            f"give {setting('end', full_length)} too."
-        )
-    if first >= len(calendar.periods):
-        size = "Its untreated days will dilute the lift."
-    doubt = ""
-    if calendar.may_be_by_ends:
-        doubt = " If the file's dates are the weeks' last days, give those dates instead."
-    message = f"{', and '.join(inside)}. Whole {words.step}s are analysed. {size}{doubt}"
-    warn(message, PartlyTreatedWarning)

@@ -4,20 +4,19 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from IPython.display import HTML
 
 from scdesign import Design, Panel
 from scdesign.display.wording import Wording
 from scdesign.inference.forecast import LEAST_HISTORY, Forecast
-from scdesign.inference.rehearsal import false_lift_warnings
+from scdesign.plan.calendar import DAY, Calendar
 from scdesign.plan.specification import Stages
 from scdesign.workflow.design import record_of
 
 from .alternatives import alternatives_to
-from .days import DAY, Calendar, in_words
-from .markup import Caution, card, opening, row, screen, tag, warning_boxes
+from .data import first_periods
+from .markup import Caution, card, note_boxes, opening, row, screen, tag, warning_boxes
 from .pictures import against_forecast, paths_picture
 
 
@@ -32,6 +31,7 @@ def design_screen(
     in_percent: bool = True,
     start: Any = None,
     expected_return: float | None = None,
+    adjustments: Iterable[str] = (),
     cautions: Iterable[Caution] = (),
 ) -> HTML:
     """Say whom to treat and for how long, and how small an effect would show.
@@ -45,7 +45,8 @@ def design_screen(
     words : Wording
         What the periods and the outcome are called.
     length : int
-        The planned number of experiment periods.
+        The planned number of experiment periods. If the first is only partly treated, the analysis
+        will have one fewer.
     detectable : Series, optional
         The smallest effects that would show, by the length of the experiment.
     testing : dict, optional
@@ -54,9 +55,11 @@ def design_screen(
     in_percent : bool
         Whether those effects are percentages, and not amounts for one market in one period.
     start : period, optional
-        The first experiment period, if it does not follow the history at once.
+        The first treated day or period, if it does not follow the history at once.
     expected_return : float, optional
         The extra outcome for each 1 spent, from which the spend that the test needs follows.
+    adjustments : iterable of str
+        What was done about the data, besides the design's own adjustments.
     cautions : iterable of Warning or str
         Warnings to show.
 
@@ -74,17 +77,20 @@ def design_screen(
     >>> "Treat Tyler and Waco for 6 months" in shown.data
     True
     """
-    calendar = Calendar(history.periods)
-    first, first_day = len(history.periods), None
-    if start is not None:
-        first, first_day = calendar.start(start)
-    dates = _dates(calendar, words, first, first_day, length)
+    calendar, first, whole = first_periods(design, start)
+    dates = _dates(calendar, words, start, first, whole, length)
     parts = [_instruction(design, history, words, length, dates)]
+    treated_time = length - calendar.untreated(start, first, None, first)
+    length -= whole - first
     if detectable is not None and length in detectable:
         smallest = detectable[length]
-        cards = _power_cards(design, history, words, length, smallest, in_percent, expected_return)
+        cards, total = _power_cards(design, history, words, length, smallest, in_percent)
+        if expected_return is not None and math.isfinite(total):
+            # A partly treated period is not analysed, but it must be paid for.
+            cards.append(_spend_card(words, total * treated_time / length, expected_return))
         parts.append(row(cards))
-    parts += warning_boxes([*_false_lift(design, history, first, length), *cautions])
+    parts += note_boxes([*design.adjustments, *adjustments])
+    parts += warning_boxes(cautions)
 
     exhibits = []
     notes = []
@@ -124,31 +130,30 @@ def _instruction(design: Design, history: Panel, words: Wording, length: int, da
     return opening(heading, instruction)
 
 
-def _dates(calendar: Calendar, words: Wording, first: int, first_day: Any, length: int) -> str:
+def _dates(
+    calendar: Calendar, words: Wording, start: Any, first: int, whole: int, length: int
+) -> str:
     """A sentence or two on the first and the last day to treat."""
     last = first + length - 1
     if not calendar.has_days:
-        ends = [words.when(calendar.label(position)) for position in (first, last)]
+        ends = [words.when(calendar.label(time)) for time in (first, last)]
         return f"Start with {ends[0]}, and stop after {ends[1]}."
-    opening = first_day or calendar.first(first)
-    dates = (
-        f"The first day is {in_words(opening)}, and the last is {in_words(calendar.last(last))}."
-    )
-    if calendar.may_be_by_ends and first_day is None:
+    first_day = calendar.first(first) if first == whole else pd.Timestamp(str(start))
+    dates = f"The first day is {_day(first_day)}, and the last is {_day(calendar.last(last))}."
+    if first < whole:
+        dates += f" Only whole {words.step}s are analysed, from {_day(calendar.first(whole))} on."
+    elif calendar.may_be_by_ends:
         early = calendar.label(first - 1) + DAY
         dates += (
             " If the file's dates are the last days of their weeks, treat from "
-            f"{in_words(early)} to {in_words(calendar.label(last))} instead."
+            f"{_day(early)} to {_day(calendar.label(last))} instead."
         )
     return dates
 
 
-def _false_lift(design: Design, history: Panel, first: int, length: int) -> Iterable[Warning]:
-    """The warning that the analysis would give, if chosen markets have a course of their own."""
-    plan, solution, _, _ = record_of(design)
-    places = history.periods.get_indexer
-    stages = Stages(places(plan.fit), places(plan.blank), np.arange(first, first + length))
-    return false_lift_warnings(plan, solution, history.outcomes.loc[plan.units], stages)
+def _day(day: pd.Timestamp) -> str:
+    """A day such as "Monday 6 January 2025"."""
+    return f"{day:%A} {day.day} {day:%B %Y}"
 
 
 def _power_cards(
@@ -158,12 +163,12 @@ def _power_cards(
     length: int,
     smallest: float,
     in_percent: bool,
-    expected_return: float | None,
-) -> list[str]:
+) -> tuple[list[str], float]:
+    """The smallest effect as a lift and as a total, and that total."""
     change = "fall" if smallest < 0 else "lift"
     label = f"Smallest {change} that would show"
     if math.isinf(smallest):
-        return [card(label, "none", "No effect could be confirmed")]
+        return [card(label, "none", "No effect could be confirmed")], smallest
     markets = design.treated.index
     if in_percent:
         usual = history.outcomes.loc[markets, design.blank_periods].sum().mean()
@@ -179,21 +184,21 @@ def _power_cards(
         card(label, size, f"Detected 4 times in 5. A smaller {change} is missed more often"),
         card(f"That {change} as a total", words.signed(total), f"The change in {scope}"),
     ]
-    if expected_return is not None:
-        remark = f"At the return that you expect: {words.amount(expected_return)} for each 1 spent"
-        spend = words.amount(abs(total) / expected_return)
-        cards.append(
-            card(f"Spend {'to pause' if smallest < 0 else 'that the test needs'}", spend, remark)
-        )
-    return cards
+    return cards, total
+
+
+def _spend_card(words: Wording, total: float, expected_return: float) -> str:
+    label = f"Spend {'to pause' if total < 0 else 'that the test needs'}"
+    remark = f"At the return that you expect: {words.amount(expected_return)} for each 1 spent"
+    return card(label, words.amount(abs(total) / expected_return), remark)
 
 
 def _dry_run(design: Design, history: Panel, words: Wording, length: int) -> str:
     """A picture of the analysis, as if the history's last periods had been the experiment."""
     plan, solution, _, _ = record_of(design)
     outcomes = history.outcomes.loc[plan.units].to_numpy()
-    earlier = np.arange(len(history.periods) - length)
-    forecast = Forecast(outcomes, earlier, length, plan.forecast_version)
+    stages = Stages.planned(plan, history.periods, 0)
+    forecast = Forecast(outcomes, stages.in_a_row(len(history.periods) - length, 0, length))
     by_position = forecast.unit_residuals(solution.treated > 0, plan.rules())
     gaps = pd.DataFrame(by_position, history.periods).set_axis(design.treated.index, axis="columns")
     paths = against_forecast(gaps, history)

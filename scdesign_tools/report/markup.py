@@ -15,10 +15,12 @@ ROW = "display: flex; flex-wrap: wrap; gap: 0.5rem 0.8rem; margin: 0.7rem 0"
 CARD = "flex: 1 1 10rem; padding: 0.4rem 0.7rem; border: 1px solid #bbb; border-radius: 6px"
 FIGURE = "font-size: 1.5rem; font-weight: 600; line-height: 1.3"
 SMALL = "font-size: 0.85rem; line-height: 1.3"
-WARNING = (
-    "margin: 0.5rem 0; padding: 0.3rem 0.7rem; border-left: 4px solid #e69f00; "
-    "background: #e69f0022; font-size: 0.92rem; line-height: 1.35; overflow-wrap: anywhere"
+BOX = (
+    "margin: 0.5rem 0; padding: 0.3rem 0.7rem; border-left: 4px solid {0}; "
+    "background: {0}22; font-size: 0.92rem; line-height: 1.35; overflow-wrap: anywhere"
 )
+WARNING = BOX.format("#e69f00")
+NOTE = BOX.format("#56b4e9")
 Caution = Warning | str
 
 
@@ -47,6 +49,11 @@ def card(label: str, figure: str, remark: str) -> str:
     """A large figure, between what it is and a remark on it."""
     parts = [tag("div", f"{label}:", SMALL), tag("div", figure, FIGURE), tag("div", remark, SMALL)]
     return f'<div class="headline" style="{CARD}">{"".join(parts)}</div>'
+
+
+def note_boxes(adjustments: Iterable[str]) -> list[str]:
+    """A box for each thing that was done about the data."""
+    return [tag("p", f"Note: {text}", NOTE, "headline") for text in dict.fromkeys(adjustments)]
 
 
 def warning_boxes(cautions: Iterable[Caution]) -> list[str]:

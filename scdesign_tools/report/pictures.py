@@ -34,8 +34,7 @@ def paths_picture(
     paths = paths.iloc[1:]  # nothing forecasts the first period
     paths = paths.tail(max(3 * len(during), LEAST_PERIODS))
     figure, ax = _small_figure()
-    before = paths.index[paths.index < during[0]][-1]
-    half = (during[0] - before) / 2
+    half = (paths.index[1:] - paths.index[:-1]).min() / 2
     ax.axvspan(during[0] - half, during[-1] + half, color="#FCEBD9", linewidth=0, label=shaded)
     ax.plot(paths["actual"], color=TREATED, label="actual")
     ax.plot(paths["expected"], color=CONTROL, linestyle="--", label=expected)

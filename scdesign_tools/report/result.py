@@ -1,9 +1,8 @@
 """The first screen of `analyse`: what was found, and how sure it is."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 from IPython.display import HTML
@@ -11,27 +10,10 @@ from IPython.display import HTML
 from scdesign import Design, Estimate, Panel, UnitLevel, WeaklyTargeted
 from scdesign.basics.advice import setting
 from scdesign.display.wording import Wording
-from scdesign.warnings import (
-    FalseLiftWarning,
-    NewUnitWarning,
-    OutdatedForecastWarning,
-    PartlyTreatedWarning,
-    RevisedHistoryWarning,
-    UnfinishedPeriodWarning,
-    UnusualOutcomeWarning,
-)
 
-from .markup import Caution, card, opening, row, screen, tag, warning_boxes
+from .markup import Caution, card, note_boxes, opening, row, screen, tag, warning_boxes
 from .pictures import against_forecast, cumulative_picture, paths_picture
 
-ABOUT_THE_DATA = (
-    NewUnitWarning,
-    OutdatedForecastWarning,
-    PartlyTreatedWarning,
-    RevisedHistoryWarning,
-    UnfinishedPeriodWarning,
-    UnusualOutcomeWarning,
-)
 ROUNDING = 1e-9
 TESTED_SIGN = {"greater": 1, "less": -1}
 
@@ -47,8 +29,9 @@ def result_screen(
     in_percent: bool = True,
     spend: float | None = None,
     saved: float | None = None,
+    excluded_spend: float | None = None,
     alternative: str = "two-sided",
-    left_out: Sequence[Any] = (),
+    adjustments: Iterable[str] = (),
     cautions: Iterable[Caution] = (),
 ) -> HTML:
     """Say what the experiment found, and how sure that is.
@@ -74,10 +57,12 @@ def result_screen(
         What the whole treatment cost.
     saved : float, optional
         In its place, what was saved by pausing advertising. A fall is then the expected result.
+    excluded_spend : float, optional
+        The part of either amount that belongs to test markets which were left out.
     alternative : str
         That of the test in `result`.
-    left_out : sequence
-        The markets that the analysis excluded.
+    adjustments : iterable of str
+        What was done about the data, besides the result's own adjustments.
     cautions : iterable of Warning or str
         Warnings to show.
 
@@ -91,7 +76,7 @@ def result_screen(
     >>> import scdesign as sc
     >>> panel = sc.datasets.texas_housing()
     >>> design = sc.find_design(panel, fit=96, blank=31, max_treated=2)
-    >>> result = design.estimate(panel, estimator="forecast")
+    >>> result = design.estimate(panel)
     >>> shown = result_screen(design, result, panel, Wording(panel.periods, "home sales"))
     >>> "No clear effect on home sales" in shown.data
     True
@@ -99,7 +84,6 @@ def result_screen(
     if result.total is not None:
         forecast = result
     in_percent = in_percent and pd.notna(result.totals.loc["percent", "estimate"])
-    cautions = list(cautions)
     finding = _Finding(
         design,
         result,
@@ -111,8 +95,7 @@ def result_screen(
         in_percent,
         spend,
         saved,
-        left_out,
-        cautions,
+        money_analysed(spend or saved, excluded_spend, design, result),
     )
     pictures = []
     if forecast is not None:
@@ -123,18 +106,58 @@ def result_screen(
             cumulative_picture(forecast, words),
         ]
     heading, certainty = finding.conclusion()
-    if any(isinstance(caution, ABOUT_THE_DATA) for caution in cautions):
-        certainty += " Read the warnings below before you rely on these figures."
     small_print = " ".join([*finding.facts(), *finding.reconciliation()])
     return screen(
         [
             opening(heading, certainty),
             row(finding.cards()),
+            *note_boxes([*adjustments, *result.adjustments, *finding.money_notes()]),
             *warning_boxes(cautions),
             row(pictures),
             tag("p", small_print, "font-size: 0.92rem"),
         ]
     )
+
+
+def money_analysed(
+    amount: float | None, excluded_spend: float | None, design: Design, result: Estimate
+) -> float | None:
+    """The part of the money that belongs to the markets and the periods that were analysed.
+
+    Parameters
+    ----------
+    amount : float or None
+        What the whole treatment cost or saved. It is taken to be spread evenly over time.
+    excluded_spend : float or None
+        The part of it that belongs to test markets which were left out.
+    design : Design
+        The design under which the experiment ran.
+    result : Estimate
+        Its analysis.
+
+    Returns
+    -------
+    float or None
+        None if there is no amount, or if a test market was left out whose part is unknown.
+
+    Examples
+    --------
+    >>> import scdesign as sc
+    >>> panel = sc.datasets.texas_housing()
+    >>> design = sc.find_design(panel, fit=96, blank=31, max_treated=2)
+    >>> round(money_analysed(1200, None, design, design.estimate(panel, exclude="2015-03")))
+    1100
+    """
+    lost_a_market = design.treated.index.isin(result.excluded).any()
+    if excluded_spend and not (lost_a_market and excluded_spend < (amount or 0)):
+        raise ValueError(
+            f"{setting('excluded_spend')} is the part of {setting('spend')} or {setting('saved')} "
+            f"that belongs to test markets which {setting('exclude')} names. Give those too, and "
+            "make it less than the whole."
+        )
+    if amount is None or (lost_a_market and excluded_spend is None):
+        return None
+    return (amount - (excluded_spend or 0)) * result.share_analysed
 
 
 @dataclass(frozen=True)
@@ -151,8 +174,7 @@ class _Finding:
     in_percent: bool
     spend: float | None
     saved: float | None
-    left_out: Sequence[Any]
-    cautions: Sequence[Caution]
+    money: float | None  # the part of either that belongs to what was analysed
 
     @property
     def lift(self) -> pd.Series:
@@ -173,7 +195,7 @@ class _Finding:
     @property
     def markets(self) -> pd.Index:
         """The test markets that were analysed."""
-        return self.design.treated.index.difference(self.left_out, sort=False)
+        return self.design.treated.index.difference(self.result.excluded, sort=False)
 
     @property
     def lost_a_market(self) -> bool:
@@ -244,12 +266,6 @@ class _Finding:
     def _confirmed(self, chance: str) -> tuple[str, str]:
         outcome = self.words.outcome
         cause = "The treatment" if self.saved is None else "Pausing the advertising"
-        if any(isinstance(caution, FalseLiftWarning) for caution in self.cautions):
-            return (
-                f"There was {self.change}, but its cause is in doubt",
-                "The test finds an effect, but these markets also show one in their history, "
-                "when nothing was done. The warning below gives its size.",
-            )
         if _holds_zero(self.lift):
             return (
                 f"{cause} changed {outcome}",
@@ -283,18 +299,16 @@ class _Finding:
             return cards
         label = f"{'Extra' if self.saved is None else 'Change in'} {words.outcome}"
         cards.append(self._card(f"{label} in the test markets", self.total, words.signed))
-        if self.saved is not None:
-            label = (
-                f"Return of the paused advertising, in {words.outcome} per 1 of the "
-                f"{words.amount(self.saved)} saved"
-            )
-            # What the pause lost is what the advertising had brought in.
-            returns = (-self.total / self.saved).rename({"lower": "upper", "upper": "lower"})
-        elif self.spend is not None:
-            label = f"Return, in {words.outcome} per 1 of the {words.amount(self.spend)} spent"
-            returns = self.total / self.spend
-        else:
+        if self.money is None:
             return cards
+        per = f"in {words.outcome} per 1 of the {words.amount(self.money)}"
+        if self.saved is None:
+            label = f"Return, {per} spent"
+            returns = self.total / self.money
+        else:
+            label = f"Return of the paused advertising, {per} saved"
+            # What the pause lost is what the advertising had brought in.
+            returns = (-self.total / self.money).rename({"lower": "upper", "upper": "lower"})
         return [*cards, self._card(label, returns.map(_to_three_digits), words.amount)]
 
     def _card(self, label: str, figures: pd.Series, form: Callable[[float], str]) -> str:
@@ -313,6 +327,26 @@ class _Finding:
             interval = f"{likely}: {form(lower)} to {form(upper)}"
         return card(label, form(figures["estimate"]), interval)
 
+    def money_notes(self) -> list[str]:
+        """A sentence, if the return does not count all the money."""
+        whole = self.spend or self.saved
+        if whole is None or self.total is None:
+            return []
+        if self.money is None:
+            return [
+                "There is no return, since a test market is left out and its part of the money is "
+                f"unknown. Give that part with {setting('excluded_spend')}."
+            ]
+        if math.isclose(self.money, whole):
+            return []
+        note = (
+            f"The return counts {self.words.amount(self.money)} of the {self.words.amount(whole)}"
+        )
+        if self.result.share_analysed < 1:
+            share = f"{self.result.share_analysed:.0%}"
+            return [f"{note}, since {share} of the treated time is analysed."]
+        return [f"{note}, since a test market is left out."]
+
     def facts(self) -> list[str]:
         """Sentences on what was analysed, and on what the extra outcome cost."""
         words = self.words
@@ -322,18 +356,18 @@ class _Finding:
             f"{words.counted(len(during), words.step)} from {words.when(during[0])}."
         ]
         extra = 0 if self.total is None else self.total["estimate"]
-        money = self.spend if self.saved is None else -self.saved
-        if money is not None and money * extra > 0 and self.is_confirmed:
+        money = (self.money or 0) * (1 if self.saved is None else -1)
+        if money * extra > 0 and self.is_confirmed:
             cost = words.amount(_to_three_digits(money / extra))
             sentences.append(f"Each extra 1 of {words.outcome} cost {cost}.")
         if not self.in_percent:
             sentences.append(
                 "The outcome is often zero or below, so effects are amounts and not percentages."
             )
-        if self.left_out:
+        if self.result.excluded:
             sentences.append(
-                f"Left out: {words.listed(self.left_out)}. If another market has taken over their "
-                f"{words.outcome}, leave it out too."
+                f"Left out: {words.listed(self.result.excluded)}. If another market has taken over "
+                f"their {words.outcome}, leave it out too."
             )
         return sentences
 
@@ -365,8 +399,6 @@ class _Finding:
                 "The lift comes from the gap, and the rest from the forecast. "
                 f"{setting('estimator', 'forecast')} uses one method for all."
             )
-        if self.lost_a_market and (self.spend or self.saved):
-            sentences.append("The money should not include that of the markets left out.")
         return sentences
 
 
