@@ -290,7 +290,7 @@ def test_only_a_lesson_that_uses_cvxpy_installs_it(lesson, handout):
     assert ("cvxpy" in installer) == (lesson.stem == "2_synthetic_design")
 
 
-@pytest.mark.parametrize("release", ["c242d91", "8f497a1"])
+@pytest.mark.parametrize("release", ["c242d91", "8f497a1", "a173adf"])
 def test_the_grader_knows_the_text_that_a_release_handed_out(lesson, release, tmp_path):
     command = ["git", "show", f"{release}:notebooks/course/{lesson.name}"]
     shown = subprocess.run(command, cwd=PROJECT, capture_output=True) if which("git") else None

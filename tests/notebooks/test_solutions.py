@@ -3,6 +3,7 @@
 import ast
 import functools
 import math
+import re
 import warnings
 
 import pytest
@@ -38,7 +39,7 @@ return {}
 APART = "return sc.find_design(panel, fit=96, blank=31, max_treated=cap, constraints={})"
 ERROR = """
 found = sc.find_design(world.panel(), {}, fit=20, blank=5, max_treated=3)
-gaps = found.estimate(world.panel()).effects["estimate"].to_numpy()
+gaps = found.estimate(world.panel(), test="permutation").effects["estimate"].to_numpy()
 return {}
 """
 HARM = """
@@ -50,8 +51,9 @@ SHIFT = """
 start = list(outcomes).index(design.blank_periods[-1]) + {}
 table = outcomes{}
 table.loc[list(design.treated.index), list(outcomes)[start:]] += effect
-return design.estimate(sc.Panel(table)).p_value
+return design.estimate(sc.Panel(table), test="permutation").p_value
 """
+LOOK = "design.estimate(observed, test='permutation', end=t).p_value"
 KEPT = """
 kept = [g for g in guesses if test(observed.where(~treated, observed {} g)) {} 0.05]
 return {}
@@ -288,14 +290,13 @@ ATTEMPTS = {
     "p_values_by_month": (
         [
             "later = [t for t in observed.periods if t > design.blank_periods[-1]]\n"
-            "return pd.Series({t: design.estimate(observed, end=t).p_value for t in later})",
+            f"return pd.Series({{t: {LOOK} for t in later}})",
             "done = len(design.fit_periods) + len(design.blank_periods)\n"
-            "return np.array([design.estimate(observed, end=t).p_value"
-            " for t in observed.periods[done:]])",
+            f"return np.array([{LOOK} for t in observed.periods[done:]])",
         ],
         [
-            "return [design.estimate(observed).p_value] * 3",
-            "return [design.estimate(observed, end=t).p_value for t in observed.periods[40:]]",
+            "return [design.estimate(observed, test='permutation').p_value] * 3",
+            f"return [{LOOK} for t in observed.periods[40:]]",
         ],
     ),
     "chance_of_treatment": (
@@ -457,3 +458,10 @@ def test_a_quick_check_says_what_was_returned_and_what_was_expected(function):
         error = failure(function, body, hidden=False)
         if isinstance(error, AssertionError) or body == "return 'many'":
             assert "we expected" in str(error), body
+
+
+@pytest.mark.parametrize("function", ["att_error", "p_with_effect", "p_values_by_month"])
+def test_a_quick_check_tells_a_student_who_forgot_to_ask_for_the_papers_analysis(function):
+    body, removed = re.subn(r", test=.permutation.", "", ATTEMPTS[function][0][0])
+    assert removed
+    assert 'test="permutation"' in str(failure(function, body, hidden=False))
