@@ -122,7 +122,7 @@ def analysis_parameters(options: argparse.Namespace) -> tuple[Parameters, Path]:
     except ValueError as error:
         raise RunError(f"{error} The design comes first, and then the data.") from None
     parameters: Parameters = {"design_file": _whole(options.design), **plan.parameters}
-    parameters["keep"] = _kept(options)  # the design's own is applied only to its history
+    parameters["keep"] = _kept(options)  # what the design kept says nothing of the experiment
     parameters["planned"] = "length" in dict(options.parameter or ())
     if options.spend or options.saved:  # either replaces an amount that the design recorded
         parameters |= {"spend": options.spend, "saved": options.saved}

@@ -99,10 +99,7 @@ def read_experiment(
     named += as_entries(leave_out)
     outcomes, exclude = _second_export(file, reading, record, named)
 
-    # Vouching for a market's history, when it was designed on, says nothing of the experiment.
     keep = _vouched(reading.get("keep"), outcomes)
-    if not isinstance(keep, bool):
-        keep["periods"] += _vouched_periods(record, outcomes)
     if history_file:
         first = _first_again(history_file, reading, record, exclude, other_outcome)
         _require_no_hole(outcomes.columns, design, start)
@@ -123,8 +120,9 @@ def first_periods(design: Design, start: Any) -> tuple[Calendar, int, int]:
 
 def planned_for(design: Design, length: int) -> Design:
     """The design, with `length` as its planned number of periods."""
-    plan, *rest = record_of(design)
-    return Design(replace(plan, parameters={**plan.parameters, "length": length}), *rest)
+    record = record_of(design)
+    plan = replace(record.plan, parameters=record.plan.parameters | {"length": length})
+    return Design(*record._replace(plan=plan))
 
 
 # --- The first export ---
@@ -296,7 +294,7 @@ def _first_again(
             first = _outcomes(file, as_then, plan.units)
         absent = plan.units[~plan.units.isin([*first.index, *exclude["units"]])]
         require_units(plan, history, absent, first[~first.index.isin(plan.units)])
-        require_periods(history.periods[:1], first.columns)
+        require_periods(history.periods[:1], first.columns, plan.fit)
     except ValueError as error:
         raise ValueError(f"In {Path(file).name}: {error}") from None
     return first
@@ -404,15 +402,6 @@ def _vouched(keep: Any, outcomes: pd.DataFrame) -> Labels | bool:
     if keep is True:
         return True
     return _labels(keep or None, "keep", outcomes.index, outcomes.columns)
-
-
-def _vouched_periods(record: Record, outcomes: pd.DataFrame) -> list[Any]:
-    """The periods that were vouched for when the design was made."""
-    plan, _, history, _ = record
-    recorded = _names(plan.parameters.get("keep"))
-    periods = _labels(recorded, "keep", plan.units, history.periods)["periods"]
-    calendar = Calendar(outcomes.columns)
-    return [name for name in periods if calendar.end(name)[0] >= 0]
 
 
 def _read(file: str, reading: Reading, required: Any = ()) -> Panel:

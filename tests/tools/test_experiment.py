@@ -121,11 +121,11 @@ def test_the_result_report_finds_the_lift_and_its_figures_agree(design, capsys):
     sales = treated_by(design)
     write(sales)
     assert run("analyze design.json sales.csv --spend 5000") == 0
-    heading, certainty, lift, total, returns, warning = summary("result.html")
+    heading, certainty, lift, total, returns, note = summary("result.html")
     assert heading.startswith("The treatment raises sales by about")
     assert heading in capsys.readouterr().out
     assert "can be told from zero" in certainty
-    assert "last 3 days went unused" in warning
+    assert note.startswith("Note: The experiment was planned for 14 days, so later ones are left")
 
     extra = (sales - untreated()).sum(axis=None)
     for text, truth in ((lift, 100 * LIFT), (total, extra), (returns, extra / 5000)):
@@ -142,20 +142,117 @@ def test_the_result_report_finds_the_lift_and_its_figures_agree(design, capsys):
         assert '["outcome", "sales"]' in file.read()
 
 
-def test_a_closed_store_is_named_with_the_flag_that_leaves_it_out(design):
+def advice(command, capsys):
+    """The flags that a stopped command's message offers, with their values."""
+    capsys.readouterr()
+    assert run(command) == 1
+    (line,) = capsys.readouterr().err.strip().splitlines()
+    return re.findall(r"--[a-z]+ [\w-]+", line)
+
+
+def notes(path):
+    return " ".join(text for text in summary(path) if text.startswith("Note: "))
+
+
+def test_a_closed_test_store_stops_the_analysis_until_a_flag_settles_it(design, capsys):
     sales = treated_by(design).iloc[:, : HISTORY + LENGTH]
     closed = design.treated.index[0]
+    extra = (sales - untreated()).drop(closed).sum(axis=None, skipna=True)
     sales.loc[closed, DAYS[HISTORY + 4] :] = 0
     write(sales)
-    assert run("analyse design.json sales.csv") == 0
-    assert f"--exclude {closed}." in summary("result.html")[-1]
+    command = "analyse design.json sales.csv"
+    assert advice(command, capsys) == [f"--exclude {closed}", f"--keep {closed}"]
+    assert run(f"{command} --keep {closed}") == 0
+    assert numbers(summary("result.html")[3])[0] < 0
 
     # One store has no rows after it closed, and the file lacks another altogether.
     absent = sales.index.difference(design.treated.index)[-1]
     write(sales.replace(0, np.nan).drop(absent))
-    assert run(f"analyse design.json sales.csv --exclude {closed} {absent}") == 0
-    _, _, lift, _ = summary("result.html")
+    assert run(f"{command} --exclude {closed} {absent} --spend 900 --excluded-spend 400") == 0
+    _, _, lift, _, returns, _ = summary("result.html")
     assert numbers(lift)[0] == pytest.approx(100 * LIFT, rel=0.2)
+    assert numbers(returns)[0] == pytest.approx(extra / 500, rel=0.2)
+
+
+def test_a_new_store_stops_the_analysis_and_a_typo_elsewhere_is_left_out(design, capsys):
+    sales = treated_by(design)
+    sales.loc["New", DAYS[HISTORY + 2 :]] = 500
+    odd = design.control.idxmax()
+    sales.loc[odd, DAYS[HISTORY + 3]] *= 100
+    write(sales)
+    assert advice("analyse design.json sales.csv", capsys) == ["--exclude New"]
+    assert run("analyse design.json sales.csv --exclude New") == 0
+    assert numbers(summary("result.html")[2])[0] == pytest.approx(100 * LIFT, rel=0.15)
+    assert f"market {odd} jumps" in notes("result.html")
+
+
+def test_excluded_days_neither_extend_the_experiment_nor_dilute_its_return(design):
+    sales = treated_by(design)
+    write(sales)
+    days = " ".join(DAYS[HISTORY + 1 : HISTORY + 4].astype(str))
+    assert run(f"analyse design.json sales.csv --spend 5000 --exclude {days}") == 0
+    _, _, lift, _, returns, *_ = summary("result.html")
+    assert "for 11 days from 31 March 2025" in page("result.html").get_text()
+    assert numbers(lift)[0] == pytest.approx(100 * LIFT, rel=0.15)
+    assert numbers(returns)[0] == pytest.approx(
+        (sales - untreated()).sum(axis=None) / 5000, rel=0.15
+    )
+    table = pd.read_csv("figures/your_experiment_total.csv", index_col=0)["estimate"]
+    assert table.iloc[1] == pytest.approx(table.iloc[0] / (5000 * 11 / 14), abs=1e-3)
+
+
+def test_a_last_day_that_is_not_over_stops_the_analysis(design, capsys):
+    sales = treated_by(design).iloc[:, : HISTORY + LENGTH]
+    sales.iloc[:, -1] *= 0.3
+    write(sales)
+    flags = advice("analyse design.json sales.csv", capsys)
+    assert flags == ["--exclude 2025-04-13", "--end 2025-04-13"]
+    for flag, days in zip([*flags, "--keep"], (13, 14, 14), strict=True):
+        assert run(f"analyse design.json sales.csv {flag}") == 0
+        assert f"for {days} days from" in page("result.html").get_text()
+
+
+def test_a_history_with_a_closed_store_a_placeholder_and_half_a_day(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    sales = untreated()
+    sales.loc[105, DAYS[60] :] = 0
+    sales.loc[106] = 1000
+    history = sales.iloc[:, :HISTORY].copy()
+    history.iloc[:, -1] *= 0.3
+    history.loc[106] = 1000
+    write(history)
+    command = f"design sales.csv {COLUMNS} --length 14"
+    assert advice(f"{command} --treated 105 110", capsys) == ["--keep 105"]
+    assert advice(f"{command} --treated 106 110", capsys) == ["--keep 106"]
+    assert run(f"{command} --treated 105 106 --keep 105 106 --save kept.json") == 0
+
+    assert run(command) == 0
+    design = sc.load_design("design.json")
+    assert set(design.constraints.never_treat) == {105, 106}
+    assert design.blank_periods[-1] == DAYS[HISTORY - 2]
+    assert "first day is Monday 31 March 2025" in summary("design.html")[1]
+    assert re.search("2025-03-30, seems not to be over.*105.*106", notes("design.html"))
+
+    sales.loc[design.treated.index, DAYS[HISTORY : HISTORY + LENGTH]] *= 1 + LIFT
+    write(sales)
+    assert run("analyse design.json sales.csv") == 0
+    assert numbers(summary("result.html")[2])[0] == pytest.approx(100 * LIFT, rel=0.2)
+    assert "for 14 days from 31 March 2025" in page("result.html").get_text()
+
+
+def test_a_design_that_the_command_saved_in_format_4_gets_the_analysis_of_python(
+    tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    for name in ("a173adf_command.json", "towns.csv"):
+        shutil.copy(Path(__file__).parents[1] / "release" / "designs" / name, name)
+    assert run("analyse a173adf_command.json towns.csv") == 0
+    panel = sc.read_panel("towns.csv", unit="town")
+    design = sc.load_design("a173adf_command.json")
+    expected = design.estimate(panel, alpha=0.1, alternative="greater").total
+    table = pd.read_csv("figures/your_experiment_total.csv", index_col=0)
+    assert table.iloc[0].tolist() == pytest.approx(expected.tolist(), abs=1e-4)
+    assert "for 6 weeks from 3 March 2025" in page("result.html").get_text()
 
 
 @pytest.mark.parametrize(
@@ -183,7 +280,7 @@ def test_the_other_kinds_of_design_keep_their_settings(flags, origin, tmp_path, 
     lift = summary("result.html")[2]
     assert "(90%): at least" in lift
     assert numbers(lift)[0] == pytest.approx(100 * LIFT, rel=0.25)
-    assert "24 markets over 98 days" in page("result.html").get_text()
+    assert "for 14 days from 31 March 2025" in page("result.html").get_text()
 
 
 @pytest.mark.parametrize(
@@ -194,7 +291,7 @@ def test_the_other_kinds_of_design_keep_their_settings(flags, origin, tmp_path, 
         (None, "analyse design.json absent.csv", "absent.csv"),
         (None, "analyse absent.json sales.csv", "There is no absent.json"),
         (None, "analyse sales.csv design.json", "The design comes first"),
-        (lambda sales: sales.iloc[:, :70], "analyse design.json sales.csv", "history ends with"),
+        (lambda sales: sales.iloc[:, :70], "analyse design.json sales.csv", "lacks the period"),
         (lambda sales: sales.iloc[:, :90], "analyse design.json sales.csv", "--end 2025-04-05"),
         (lambda sales: sales.add_prefix("x", axis=0), "analyse design.json sales.csv", "'x101'"),
         (lambda sales: 2 * sales.add_prefix("x", axis=0), "analyse design.json sales.csv", "other"),
@@ -217,7 +314,7 @@ def test_a_design_saved_from_python_is_analysed_with_named_columns(tmp_path, mon
     design.save("design.json")
     write(untreated())
     assert run(f"analyse design.json sales.csv {COLUMNS}") == 0
-    expected = design.estimate(sc.Panel(untreated()), estimator="forecast")
+    expected = design.estimate(sc.Panel(untreated()))
     heading, _, _, total = summary("result.html")
     assert expected.p_value > 0.05 and heading == "No clear effect on sales"
     assert numbers(total) == pytest.approx(expected.total.tolist(), rel=0.001)

@@ -1,8 +1,6 @@
 """The first screens, as functions of a design and its estimate."""
 
-import contextlib
 import re
-import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -11,9 +9,10 @@ import pytest
 from bs4 import BeautifulSoup
 
 import scdesign as sc
-from scdesign.notebook import Wording
+from scdesign.notebook import Wording, register
 from scdesign_tools.report import design_screen, read_experiment, result_screen
 from scdesign_tools.report.alternatives import alternatives_to
+from scdesign_tools.report.data import planned_for
 
 HISTORY = 40
 LENGTH = 4
@@ -50,7 +49,7 @@ def analysed(design, untreated, lift, **options):
     sales = untreated.copy()
     sales.loc[CHOSEN, WEEKS[HISTORY:]] *= 1 + lift
     panel = sc.Panel(sales)
-    return design.estimate(panel, estimator="forecast", **options), panel
+    return design.estimate(panel, **options), panel
 
 
 def test_the_design_screen_turns_a_percentage_into_a_total_and_a_spend(design, history):
@@ -142,17 +141,48 @@ def test_paused_advertising_returns_what_the_pause_lost(design, untreated):
     assert lower < estimate < upper and estimate == pytest.approx(4, rel=0.05)
 
 
-def test_a_false_lift_is_on_the_design_screen_and_in_the_results_heading(untreated):
-    growing = untreated.copy()
-    growing.loc[CHOSEN] *= 1.002 ** np.arange(len(WEEKS))
-    history = sc.Panel(growing.iloc[:, :HISTORY])
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        design = sc.find_controls(history, CHOSEN)
-        result, panel = analysed(design, growing, 0.2)
-    assert "a trend of their own" in headlines(design_screen(design, history, WORDS, length=4))[2]
-    cautions = [warning.message for warning in caught]
-    shown = result_screen(design, result, panel, WORDS, cautions=cautions)
-    assert headlines(shown)[0].endswith("but its cause is in doubt")
+def test_the_return_counts_only_the_money_of_the_time_that_is_analysed(design, untreated):
+    result, panel = analysed(design, untreated, 0.2, exclude=WEEKS[-2])
+    spend = (panel.outcomes - untreated).to_numpy().sum() / 4
+    *_, returns, left_out, counted = headlines(
+        result_screen(design, result, panel, WORDS, spend=spend)
+    )
+    assert float(returns.partition("spent: ")[2].split()[0]) == pytest.approx(4, rel=0.03)
+    assert left_out.startswith("Note: Left out 2025-10-27") and "75% of the treated time" in counted
+
+
+def test_there_is_no_return_until_the_money_of_an_excluded_test_market_is_known(design, untreated):
+    result, panel = analysed(design, untreated, 0.2, exclude=CHOSEN[0])
+    lost, left = (panel.outcomes - untreated).loc[CHOSEN].sum(axis="columns") / 4
+
+    def shown(**money):
+        return " ".join(headlines(result_screen(design, result, panel, WORDS, **money)))
+
+    assert "Return" not in shown(spend=lost + left) and "excluded_spend" in shown(spend=lost + left)
+    returns = shown(spend=lost + left, excluded_spend=lost).partition("spent: ")[2]
+    assert float(returns.split()[0]) == pytest.approx(4, rel=0.03)
+    with pytest.raises(ValueError, match="less than the whole"):
+        shown(spend=lost, excluded_spend=lost)
+
+
+def test_the_experiment_begins_after_a_last_week_that_is_not_over(untreated, history):
+    sales = untreated.iloc[:, : HISTORY + 1].copy()
+    sales.iloc[:, -1] *= 2 / 7
+    design = sc.find_controls(sc.Panel(sales), CHOSEN)
+    _, instruction, note = headlines(design_screen(design, history, WORDS, length=LENGTH))
+    assert "Monday 20 October 2025, and the last is Sunday 16 November" in instruction
+    assert note.startswith("Note: The last period, 2025-10-13, seems not to be over")
+
+
+def test_a_first_week_that_is_partly_treated_costs_money_but_adds_no_power(design, history):
+    options = {"detectable": pd.Series({LENGTH - 1: 30.0}), "in_percent": False}
+    shown = design_screen(
+        design, history, WORDS, length=LENGTH, start="2025-10-16", expected_return=1, **options
+    )
+    _, instruction, _, total, spend = headlines(shown)
+    assert re.search("Thursday 16 October.*Sunday 9 November.*from Monday 20 October", instruction)
+    assert "+180 " in total and "over 3 weeks" in total
+    assert f" {180 * 25 / 21:.1f} " in spend
 
 
 def test_the_table_gives_the_range_that_real_draws_have(history):
@@ -217,44 +247,35 @@ def export(tmp_path):
     return export
 
 
-@pytest.mark.parametrize(
-    ("dates", "weeks", "warning"),
-    [
-        ({"start": "2025-10-20"}, (41, 44), ""),
-        ({"end": "2025-11-02"}, (40, 43), ""),
-        ({"end": "2025-10-27"}, (40, 43), ""),
-        (
-            {"start": "2025-10-16"},
-            (40, 44),
-            "Thursday 16 October.*28 days, 25 were.*end='2025-11-12'",
-        ),
-        ({"end": "2025-10"}, (40, 43), "Friday 31 October.*21 days, 19 were"),
-        ({"start": "2025-10-16", "end": "2025-11-05", "length": 3}, (40, 44), "28 days, 21 were"),
-        ({"start": "2025-10-08"}, (40, 44), "inside the history's last week"),
-        ({"end": "2025-12-01"}, (40, 44), "is not counted"),
-    ],
-)
-def test_no_date_is_moved_in_silence(design, untreated, export, dates, weeks, warning):
-    expected = pytest.warns(sc.warnings.PartlyTreatedWarning, match=warning)
-    with expected if warning else contextlib.nullcontext():
-        data = read_experiment(export(untreated), COLUMNS, design=design, **dates)
-    assert (data.known, len(data.panel.periods)) == weeks
+def estimated(design, file, reading=COLUMNS, **options):
+    """The analysis of a file, as the command makes it."""
+    data = read_experiment(file, reading, design=design, **options)
+    return design.estimate(data.panel, start=data.start, exclude=data.exclude, keep=data.keep)
 
 
-@pytest.mark.parametrize(
-    ("dates", "message"),
-    [
-        ({"start": "2025-10-06"}, "lies in the design's history"),
-        ({"start": "2025-12-01"}, "before the experiment"),
-        ({"start": "2025-10-27", "end": "2025-10-20"}, "before the experiment's start"),
-        ({"start": "10/11/2025"}, "names no period"),
-        ({"end": "NaT"}, "names no period"),
-        ({"end": "9999-01-01"}, "far beyond"),
-    ],
-)
-def test_an_impossible_date_is_refused(design, untreated, export, dates, message):
-    with pytest.raises(ValueError, match=message):
-        read_experiment(export(untreated), COLUMNS, design=design, **dates)
+@pytest.mark.parametrize("name", ["2025-10-20", "2025-10-22", {"periods": ["2025-10-20"]}])
+@pytest.mark.parametrize("gap", [0, slice(None)], ids=["one market", "all markets"])
+def test_an_excluded_week_may_have_gaps_and_does_not_extend_the_plan(
+    design, untreated, export, name, gap
+):
+    sales = untreated.copy()
+    sales.iloc[gap, HISTORY + 1] = np.nan
+    result = estimated(planned_for(design, 3), export(sales), leave_out=name)
+    expected = design.estimate(sc.Panel(untreated), end=WEEKS[-2], exclude=WEEKS[HISTORY + 1])
+    assert list(result.effects.index) == [WEEKS[HISTORY], WEEKS[HISTORY + 2]]
+    assert result.share_analysed == pytest.approx(2 / 3)
+    assert result.total.tolist() == pytest.approx(expected.total.tolist())
+
+
+def test_the_last_week_can_be_excluded_from_a_design_with_no_length(design, untreated, export):
+    result = estimated(design, export(untreated), leave_out="2025-11-03")
+    assert list(result.effects.index) == list(WEEKS[HISTORY:-1])
+
+
+@pytest.mark.parametrize("name", ["exclude", "keep"])
+def test_a_name_that_the_file_lacks_is_refused(design, untreated, export, name):
+    with pytest.raises(ValueError, match=f"{name} names 'Nowhere'"):
+        estimated(design, export(untreated), COLUMNS | {name: "Nowhere"})
 
 
 @pytest.mark.parametrize("lost", [4, HISTORY])
@@ -263,7 +284,7 @@ def test_lost_periods_come_from_the_first_export(design, untreated, export, lost
     if lost < HISTORY:
         rolling.iloc[:, 0] /= 2  # the export begins in the middle of a week
     with pytest.raises(ValueError, match="lost its oldest periods"):
-        read_experiment(export(rolling), COLUMNS, design=design)
+        estimated(design, export(rolling))
     first = export(untreated.iloc[:, :HISTORY], "first.csv")
     data = read_experiment(export(rolling), COLUMNS, design=design, history_file=first)
     np.testing.assert_allclose(data.panel.outcomes.loc[untreated.index], untreated)
@@ -271,17 +292,43 @@ def test_lost_periods_come_from_the_first_export(design, untreated, export, lost
         read_experiment(export(untreated.iloc[:, -2:]), COLUMNS, design=design, history_file=first)
 
 
-def test_a_market_that_begins_in_the_experiment_is_named(design, untreated, export):
+@pytest.mark.parametrize("missing", ["error", "drop_units", "drop_periods", "fill_zero"])
+def test_a_market_that_begins_in_the_experiment_stops_it(design, untreated, export, missing):
     sales = untreated.copy()
     sales.loc["New", WEEKS[-2:]] = 50
-    with pytest.warns(sc.warnings.NewUnitWarning, match="'New'"):
-        assert len(read_experiment(export(sales), COLUMNS, design=design).panel.units) == 24
+    reading = COLUMNS | {"missing": missing}
+    with pytest.raises(ValueError, match="'New', which appears only after"):
+        estimated(design, export(sales), reading)
+    total = pytest.approx(design.estimate(sc.Panel(untreated)).total.tolist())
+    assert estimated(design, export(sales), reading, leave_out="New").total.tolist() == total
+    assert estimated(design, export(sales), reading | {"keep": "New"}).total.tolist() == total
+
+
+def test_a_further_market_with_a_history_is_ignored(design, untreated, export):
+    sales = untreated.copy()
+    sales.loc["Other"] = 50
+    assert estimated(design, export(sales)).weights.index.equals(untreated.index)
+
+
+def test_a_market_that_was_renamed_in_the_experiment_is_named(design, untreated, export):
+    sales = untreated.copy()
+    sales.loc["New", WEEKS[-2:]] = sales.loc[CHOSEN[0], WEEKS[-2:]]
     sales.loc[CHOSEN[0], WEEKS[-2:]] = np.nan
-    with (
-        pytest.warns(sc.warnings.NewUnitWarning),
-        pytest.raises(ValueError, match=r"'New'.*town 3"),
-    ):
+    with pytest.raises(ValueError, match=r"'New'.*town 3"):
         read_experiment(export(sales), COLUMNS, design=design)
+
+
+def test_vouching_for_a_history_does_not_vouch_for_the_experiment(untreated, export, tmp_path):
+    sales = untreated.copy()
+    sales.iloc[0, 10] *= 100
+    kept = [CHOSEN[1], "2025-03-17"]
+    data = read_experiment(export(sales.iloc[:, :HISTORY]), COLUMNS | {"keep": kept})
+    register(sc.find_controls(data.panel, CHOSEN, keep=data.keep), {"keep": kept}, tmp_path / "d")
+    design = sc.load_design(tmp_path / "d")
+    assert not estimated(design, export(sales)).excluded
+    sales.loc[CHOSEN[1], WEEKS[-2:]] = 0
+    with pytest.raises(ValueError, match=r"town 7.*It was treated"):
+        estimated(design, export(sales))
 
 
 def test_days_in_place_of_weeks_are_refused(design, untreated, export):
@@ -291,12 +338,17 @@ def test_days_in_place_of_weeks_are_refused(design, untreated, export):
 
 
 @pytest.mark.parametrize("is_there", [True, False])
-def test_a_market_excluded_from_the_design_may_be_absent_or_a_period(untreated, export, is_there):
+def test_a_market_excluded_from_the_design_may_be_absent_or_a_period(
+    untreated, export, is_there, tmp_path
+):
     sales = pd.DataFrame(untreated.to_numpy(), range(19, 43))
     design = sc.find_controls(sc.Panel(sales.drop(42).loc[:, :39]), [20, 21])
+    register(design, {"exclude": ["42"]}, tmp_path / "design.json")
+    design = sc.load_design(tmp_path / "design.json")
     file = export(sales if is_there else sales.drop(42))
     data = read_experiment(file, COLUMNS | {"exclude": ["42"]}, design=design)
-    assert data.panel.outcomes.shape == (23, 44) and not data.left_out
+    assert data.panel.outcomes.shape == (23, 44)
+    assert data.exclude == {"units": [], "periods": []}
 
 
 @pytest.mark.parametrize("excluded", [["2025-10-13"], ["2025-10-06", "2025-10-13"]])
@@ -307,8 +359,8 @@ def test_last_weeks_that_are_left_out_are_neither_history_nor_experiment(
     data = read_experiment(export(untreated.iloc[:, : HISTORY + 1]), reading)
     assert (data.known, data.start) == (HISTORY + 1 - len(excluded), "2025-10-20")
     design = sc.find_controls(data.panel, CHOSEN)
-    later = read_experiment(export(untreated), reading, design=design, start=data.start)
-    assert list(later.panel.periods[later.known :]) == list(WEEKS[-3:])
+    result = estimated(design, export(untreated), reading, start=data.start)
+    assert list(result.effects.index) == list(WEEKS[-3:])
 
 
 def test_a_month_is_left_out_under_the_files_own_label(untreated, export):
@@ -317,8 +369,41 @@ def test_a_month_is_left_out_under_the_files_own_label(untreated, export):
     assert read_experiment(file, COLUMNS | {"exclude": "2024-12"}).start == "2025-01-01"
 
 
-def test_a_second_export_on_another_scale_is_noticed_without_any_overlap(design, untreated, export):
+@pytest.mark.parametrize(
+    ("lost", "markets", "factor", "message"),
+    [
+        (HISTORY, slice(None), 100, "the typical market is 100 times"),
+        (20, slice(None), 1.2, "the typical market is 1.2 times"),
+        (20, CHOSEN[:1], 0.8, "town 3' is 0.8 times"),
+    ],
+)
+def test_exports_on_two_scales_are_not_joined(
+    design, untreated, export, lost, markets, factor, message
+):
     first = export(untreated.iloc[:, :HISTORY], "first.csv")
-    in_cents = export(100 * untreated.iloc[:, HISTORY:])
-    with pytest.warns(sc.warnings.RevisedHistoryWarning, match="same scale"):
-        read_experiment(in_cents, COLUMNS, design=design, history_file=first)
+    second = untreated.iloc[:, lost:].copy()
+    second.loc[markets] *= factor
+    with pytest.raises(ValueError, match=message) as stop:
+        read_experiment(export(second), COLUMNS, design=design, history_file=first)
+    (keep,) = re.findall(r"keep=\['(.*)'\]", str(stop.value))
+    data = read_experiment(
+        export(second), COLUMNS | {"keep": keep}, design=design, history_file=first
+    )
+    assert data.panel.periods.equals(WEEKS)
+
+
+def test_a_second_outcome_is_joined_to_its_own_history(design, untreated, tmp_path):
+    rows = untreated.rename_axis(index="town", columns="week").stack().to_frame("sales")
+    rows["visits"] = 2 * rows["sales"]
+    is_history = rows.index.get_level_values("week") < WEEKS[HISTORY]
+    rows[is_history].to_csv(tmp_path / "first.csv")
+    rows[~is_history].to_csv(tmp_path / "second.csv")
+    register(design, COLUMNS, tmp_path / "design.json")
+    data = read_experiment(
+        str(tmp_path / "second.csv"),
+        COLUMNS | {"outcome": "visits"},
+        design=sc.load_design(tmp_path / "design.json"),
+        history_file=str(tmp_path / "first.csv"),
+        other_outcome=True,
+    )
+    np.testing.assert_allclose(data.panel.outcomes.loc[untreated.index], 2 * untreated)
