@@ -15,13 +15,13 @@ import pandas as pd
 
 from scdesign import Design, Panel, datasets, read_panel
 from scdesign.basics.advice import setting
-from scdesign.basics.labels import as_entries, as_given, listing, with_kinds
+from scdesign.basics.labels import as_entries, as_given, listing, quote, with_kinds
 from scdesign.display.wording import Wording
 from scdesign.panel.reading.adding_up import DroppedPeriodWarning
 from scdesign.panel.reading.dates import read_date
 from scdesign.panel.reading.selection import UnknownName
 from scdesign.plan.calendar import Calendar
-from scdesign.plan.later_data import require_periods, require_units
+from scdesign.plan.later_data import require_units
 from scdesign.plan.storage import Record
 from scdesign.plan.window import read_names
 from scdesign.warnings import ScdesignWarning
@@ -294,9 +294,13 @@ def _first_again(
             first = _outcomes(file, as_then, plan.units)
         absent = plan.units[~plan.units.isin([*first.index, *exclude["units"]])]
         require_units(plan, history, absent, first[~first.index.isin(plan.units)])
-        require_periods(history.periods[:1], first.columns, plan.fit)
     except ValueError as error:
         raise ValueError(f"In {Path(file).name}: {error}") from None
+    if history.periods[0] not in first.columns:
+        raise ValueError(
+            f"{Path(file).name} lacks the design's first period, {quote(history.periods[0])}. Give "
+            "the file that you designed on."
+        )
     return first
 
 

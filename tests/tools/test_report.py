@@ -288,6 +288,8 @@ def test_lost_periods_come_from_the_first_export(design, untreated, export, lost
     first = export(untreated.iloc[:, :HISTORY], "first.csv")
     data = read_experiment(export(rolling), COLUMNS, design=design, history_file=first)
     np.testing.assert_allclose(data.panel.outcomes.loc[untreated.index], untreated)
+    with pytest.raises(ValueError, match="lacks the design's first period"):
+        read_experiment(export(rolling), COLUMNS, design=design, history_file=export(rolling))
     with pytest.raises(ValueError, match="only begins with"):
         read_experiment(export(untreated.iloc[:, -2:]), COLUMNS, design=design, history_file=first)
 
