@@ -119,7 +119,28 @@ def first_periods(design: Design, start: Any) -> tuple[Calendar, int, int]:
 
 
 def planned_for(design: Design, length: int) -> Design:
-    """The design, with `length` as its planned number of periods."""
+    """Give a design another planned length.
+
+    Parameters
+    ----------
+    design : Design
+        The design, which does not change.
+    length : int
+        The number of experiment periods that `estimate` is to expect.
+
+    Returns
+    -------
+    Design
+        The same units and weights, with that length.
+
+    Examples
+    --------
+    >>> import scdesign as sc
+    >>> panel = sc.datasets.texas_housing()
+    >>> design = sc.find_design(panel, fit=96, blank=31, max_treated=2)
+    >>> len(planned_for(design, 3).estimate(panel).effects)
+    3
+    """
     record = record_of(design)
     plan = replace(record.plan, parameters=record.plan.parameters | {"length": length})
     return Design(*record._replace(plan=plan))
