@@ -151,7 +151,12 @@ def planned_for(design: Design, length: int) -> Design:
 
 def _for_design(file: str, reading: Reading, start: Any, end: Any) -> Data:
     keep = reading.get("keep")
-    panel, earliest = _first_export(file, reading | {"keep": _names(keep)})
+    reading = reading | {"keep": _names(keep)}
+    panel, earliest = _first_export(file, reading)
+    others = _no_periods(keep, "keep", panel.periods)
+    if strange := [name for name in others if _unit_named(name, panel.units) is None]:
+        with _quietly():  # each is a column's name, or else a mistake that the reader refuses
+            _read(file, reading, strange)
     calendar = Calendar(panel.periods)
     if end is not None:
         last, _ = calendar.end(end)
@@ -174,17 +179,15 @@ def _for_design(file: str, reading: Reading, start: Any, end: Any) -> Data:
 def _first_export(file: str, reading: Reading) -> tuple[Panel, Any]:
     """The history and, if the file's last periods were left out, the period after them."""
     excluded = reading["exclude"]
-    # Any name with a digit may be a period's, which the reader's `keep` does not know.
-    required = [*_names(excluded), *_without_digits(reading["keep"])]
     with warnings.catch_warnings(record=True, action="always") as caught:
-        panel = _read(file, reading, required)
+        panel = _read(file, reading, _names(excluded))
     reach = panel.periods[-1]
     for warning in caught:
         warnings.warn(warning.message, stacklevel=1)
         if isinstance(warning.message, DroppedPeriodWarning) and not reading.get("periods"):
             reach = max(reach, *warning.message.periods)
-    # Reading again without those names tells whether the last periods were among them.
-    others = _without_digits(excluded)
+    # Any name with a digit may be a period's. Reading again without those names tells.
+    others = [name for name in excluded if not re.search(r"\d", str(name))]
     if others != excluded:
         lenient = {"exclude": others, "missing": "fill_zero", "uneven": "keep"}
         with _quietly(), contextlib.suppress(ValueError, TypeError):
@@ -194,10 +197,6 @@ def _first_export(file: str, reading: Reading) -> tuple[Panel, Any]:
     calendar = Calendar(panel.periods)
     last, _ = calendar.end(as_given(reach))
     return panel, as_given(calendar.label(last + 1))
-
-
-def _without_digits(names: list[Any]) -> list[Any]:
-    return [name for name in names if not re.search(r"\d", str(name))]
 
 
 # --- The second export, held against the design ---

@@ -274,8 +274,9 @@ def test_the_last_week_can_be_excluded_from_a_design_with_no_length(design, untr
 
 @pytest.mark.parametrize("name", ["exclude", "keep"])
 def test_a_name_that_the_file_lacks_is_refused(design, untreated, export, name):
-    with pytest.raises(ValueError, match=f"{name} names 'Nowhere'"):
-        estimated(design, export(untreated), COLUMNS | {name: "Nowhere"})
+    for saved in (None, design):
+        with pytest.raises(ValueError, match=f"{name} names 'Route 66'"):
+            read_experiment(export(untreated), COLUMNS | {name: "Route 66"}, design=saved)
 
 
 @pytest.mark.parametrize("lost", [4, HISTORY])
