@@ -32,7 +32,8 @@ TICK_SECONDS = 0.25
 OUTPUT_SECONDS = 60  # for a finished cell's output to arrive, on a busy computer
 # The errors whose own words tell a user what to do.
 REFUSALS = {
-    *("ValueError", "Infeasible", "TooLarge", "UnknownName", "OSError", "PermissionError"),
+    *("ValueError", "Infeasible", "TooLarge", "UnknownName", "UnclearData"),
+    *("OSError", "PermissionError"),
     *("FileNotFoundError", "FileExistsError", "IsADirectoryError", "NotADirectoryError"),
 }
 THREAD_COUNTS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS")

@@ -123,7 +123,7 @@ RUNS = (
     ),
     Run(
         "calibration",
-        "both tests' false alarms, coverage and power",
+        "each analysis's false alarms, coverage and power",
         stage="--all",
         long=True,
         download="Walmart",

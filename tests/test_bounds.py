@@ -34,7 +34,6 @@ def test_the_formulas_by_hand(misfit):
 
 @pytest.mark.expects("CannotRejectWarning", "OverfittingWarning")
 @pytest.mark.parametrize(("fit", "noise"), [(4, 1.0), (30, 0.1)])
-@pytest.mark.expects("UnusualOutcomeWarning")
 def test_simulated_bias_stays_under_the_bounds(fit, noise):
     # One constant factor makes the bounds tight enough to matter, and treating the unit with the
     # highest loading makes a bias.
@@ -46,7 +45,7 @@ def test_simulated_bias_stays_under_the_bounds(fit, noise):
         values[0, -1] += loadings[0]  # η = 2, so each unit's effect is its loading
         panel = sc.Panel(values)
         design = sc.find_design(panel, fit=fit, blank=1, max_treated=1, constraints=forced)
-        estimates.append(design.estimate(panel).effects["estimate"].item())
+        estimates.append(design.estimate(panel, test="permutation").effects["estimate"].item())
         w, v, f = design.balance[["treated", "control", "population"]].to_numpy().T
         misfits.append(np.sqrt(np.mean(np.square([w - f, v - f, w - v]), axis=1)))
     worst = np.max(misfits, axis=0)

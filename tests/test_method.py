@@ -61,7 +61,7 @@ def test_estimate_gives_the_methods_gaps_test_and_interval(seed, alpha):
     blank_gaps, effects = np.split(method.gaps(Y[:, FIT:], w, v), [BLANK])
     width = method.half_width(blank_gaps, alpha)
 
-    result = design.estimate(sc.Panel(Y, Z, f), alpha=alpha)
+    result = design.estimate(sc.Panel(Y, Z, f), test="permutation", alpha=alpha)
     assert result.p_value == method.p_value(blank_gaps, effects)
     expected = np.column_stack([effects, effects - width, effects + width])
     assert result.effects.to_numpy() == pytest.approx(expected)

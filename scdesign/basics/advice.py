@@ -10,7 +10,8 @@ from typing import Any
 
 from .environment import command_flags
 
-LIST_FLAGS = ("treated", "never_treat", "never_control", "exclude")  # each takes several values
+# Each of these takes several values.
+LIST_FLAGS = ("treated", "never_treat", "never_control", "exclude", "keep")
 
 
 def setting(name: str, *value: Any) -> str:

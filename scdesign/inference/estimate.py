@@ -188,8 +188,7 @@ def _doubt_notes(rank_test: RankTest | None) -> tuple[str, ...]:
     return (
         f"The treated {unit_word()}s show a drift, a season or a late move of their own, and the "
         "history cannot tell how far it goes on. The intervals are wider to allow for that. If "
-        f"you know its cause, give an earlier {setting('start')}, or name its periods in "
-        f"{setting('exclude')}.",
+        f"you know of a passing cause, name its periods in {setting('exclude')}.",
     )
 
 

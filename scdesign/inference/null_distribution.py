@@ -23,9 +23,14 @@ from .reference_designs import adjusted_gap_test, reference_designs
 
 SIMULATIONS = 4000  # a power near 80% then has a standard error of about half a point
 PERMUTATION_SIMULATIONS = 1000  # each costs more, and this gives about one point
-GAP_REPLAYS = 5  # each solves some fifty placebos, so more would be slow
+GAP_REPLAYS = 5  # each solves some seventy placebos, so more would be slow
 FORECAST_REPLAYS = 12  # enough dates to meet every season
-LEAST_KNOWN = 1 / 2  # of the history: a forecast that knew less would err far more than the real one
+LEAST_KNOWN = 1 / 2  # of the history: a forecast that knew less would err much more
+# A real experiment errs more than its replays, by this multiple of its length over the history's.
+# The replays overlap, and a shortlist was chosen because it had erred little in those very periods.
+# The multiples were measured on real panels.
+REPLAY_MARGINS = {"placebo": 1.0, "randomization": 2.0}
+MOST_SHARE = 1 / 3  # with less history, the replays know so little that they err more themselves
 # A replayed experiment is a quarter as long as the fitting periods. It steps back by one to two
 # such lengths, which leaves at least half of them to fit on.
 PERIODS_PER_REPLAY = 4
@@ -137,8 +142,9 @@ def forecast_nulls(
             then = Forecast(outcomes[:, : date + length], stages.in_a_row(date, 0, length))
             earlier = RankTest.of(designs, rules, then)
             replays.append(earlier.standardized[:, date : date + length].mean(axis=1))
+        margin = 1 + REPLAY_MARGINS[options.test] * min(length / periods, MOST_SHARE)
         random = np.random.default_rng(options.seed)
-        yield rank_test, _reshuffled(np.array(replays), rank_test.standardized, random)
+        yield rank_test, _reshuffled(margin * np.array(replays), rank_test.standardized, random)
 
 
 def _reshuffled(

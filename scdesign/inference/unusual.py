@@ -39,6 +39,8 @@ ADDITIVE_WIDTHS = 3  # any other outcome is unusual so many widths beyond its ra
 HISTORY_FACTOR = 5
 HISTORY_WIDTHS = 30
 MOST_JUMPS = 3  # in one unit's history: any more are part of its usual range
+PERIODS_PER_JUMP = 12  # a short history has too few values to spare for that many
+MOST_SHARE = 1 / 3  # of the units: where more stand out, it is the period that is unusual
 
 # The last period is compared with the one before it, and with the same one a cycle earlier.
 CYCLES = {"day": 7, "month": 12, "quarter": 4}
@@ -109,20 +111,23 @@ def in_experiment(outcomes: np.ndarray, stages: Stages) -> np.ndarray:
 def in_history(outcomes: np.ndarray) -> np.ndarray:
     """The EVENTS by unit and period: a closure, a late opening, or a lone and very large jump."""
     nothing = np.zeros(outcomes.shape, dtype=int)
-    if outcomes.shape[1] < 2 * LEAST_REFERENCE or outcomes.any(axis=1).sum() < LEAST_UNITS:
+    if outcomes.shape[1] < PERIODS_PER_JUMP or outcomes.any(axis=1).sum() < LEAST_UNITS:
         return nothing
     amounts = is_amount(outcomes)
     relative, _, _ = relative_to_market(outcomes, np.arange(outcomes.shape[1]), amounts)
     ranked = np.sort(relative, axis=1)
     if amounts and np.all(ranked[:, -1] < FACTOR * ranked[:, 0]):
         return nothing  # the usual case, in which the rest would take as long as a small search
-    lowest = ranked[:, [MOST_JUMPS]]
-    highest = ranked[:, [-1 - MOST_JUMPS]]
+    allowed = min(MOST_JUMPS, outcomes.shape[1] // PERIODS_PER_JUMP)
+    lowest = ranked[:, [allowed]]
+    highest = ranked[:, [-1 - allowed]]
     if not amounts:
-        return _beyond(relative, lowest, highest, HISTORY_FACTOR)
+        events = _beyond(relative, lowest, highest, HISTORY_FACTOR)
+        is_rough = np.mean(events > 0, axis=0) > MOST_SHARE
+        return np.where(is_rough, 0, events)
     jumps = relative > highest + HISTORY_WIDTHS * (highest - lowest)
     # The outcome itself must stand out too, since a ratio jumps when the market is near zero.
-    usual_top = np.sort(outcomes, axis=1)[:, [-1 - MOST_JUMPS]]
+    usual_top = np.sort(outcomes, axis=1)[:, [-1 - allowed]]
     jumps &= (outcomes > HISTORY_FACTOR * usual_top) & (usual_top > 0)
     # Dips that pass are common in amounts, so only closures count.
     return np.select([_shutdowns(relative), jumps, _falls_for_good(relative)], [SHUT, JUMP, FALL])

@@ -252,8 +252,11 @@ class Infeasible(ValueError):
     """
 
 
-def conflict(rules: Rules, units: pd.Index) -> Infeasible:
-    """Name a set of constraints that cannot hold together, but could if any one were lifted."""
+def conflict(rules: Rules, units: pd.Index, notes: tuple[str, ...]) -> Infeasible:
+    """Name a set of constraints that cannot hold together, but could if any one were lifted.
+
+    The `notes` explain any constraints that the user did not set.
+    """
     both = rules.must_treat & ~rules.can_treat
     if both.any():
         return Infeasible(
@@ -269,7 +272,7 @@ def conflict(rules: Rules, units: pd.Index) -> Infeasible:
     if "budget" in culprits:
         message += _cheapest_design(rules, units)
     remedy = "Relax one of these." if len(culprits) > 1 else "Relax it."
-    return Infeasible(f"{message} {remedy}")
+    return Infeasible(" ".join([message, remedy, *notes]))
 
 
 def _describe(rules: Rules, units: pd.Index) -> dict[str, str]:

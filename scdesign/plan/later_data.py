@@ -100,7 +100,8 @@ def require_periods(needed: pd.Index, present: pd.Index) -> None:
     if is_missing[: is_missing.sum()].all():  # they come first
         flag = setting("history" if "history" in (command_flags() or ()) else "history_file")
         join = either(
-            "join them on from the first export",
+            "join them on from the first export, since only the paper's analysis, "
+            "test='permutation', does without the fitting periods",
             on_command_line=f"add {flag} FILE, with the file that you designed on",
         )
         remedy = f"If this export has lost its oldest periods, {join}. If not, check the labels."

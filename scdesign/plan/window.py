@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from scdesign.basics.advice import setting
+from scdesign.basics.advice import either, setting
 from scdesign.basics.labels import as_given, listing, locate, quote, with_kinds
+from scdesign.display.wording import Wording
 
 from .calendar import Calendar
 from .specification import Plan, Stages
@@ -111,9 +112,10 @@ def settle(
     if is_partly.any():
         notes.append(f"Left out {listing(labels[is_partly])}, as only partly treated.")
     if left_out := sorted({time for time in excluded.times if time <= last}):
-        notes.append(f"Left out {listing(map(calendar.label, left_out))}, as excluded.")
+        notes.append(f"Left out {listing(map(calendar.label, left_out))}.")
     if plan.length:
-        notes += _length_notes(plan.length, last - first + 1, end is None and times[-1] > last)
+        has_later = end is None and times[-1] > last
+        notes += _length_notes(plan.length, calendar, last - first + 1, has_later)
     treated_time = last - first + 1 - calendar.untreated(start, first, end, last)
     stages = Stages(fit, blank, experiment, times, calendar.cycles)
     return Window(stages, notes, min(len(experiment) / treated_time, 1))
@@ -136,10 +138,10 @@ def _start(plan: Plan, calendar: Calendar, start: Any, last_known: int) -> tuple
             f"{setting('start', as_given(start))} leaves no history. Give a later one."
         )
     if first > calendar.times[-1]:
+        other_way = either(", or design with a smaller fit or blank", on_command_line="")
         raise ValueError(
             f"There are no experiment periods to estimate: the data end at "
-            f"{quote(calendar.labels[-1])}, before the experiment. Add its periods, or design with "
-            "a smaller fit or blank."
+            f"{quote(calendar.labels[-1])}, before the experiment. Add its periods{other_way}."
         )
     return first, whole
 
@@ -167,7 +169,7 @@ def _end(
     elif plan.length and not to_the_end:
         last = whole = first + plan.length - 1
         lack = (
-            f"The experiment was planned for {plan.length} period(s), but the data have only "
+            f"{_planned_for(plan.length, calendar)}, but the data have only "
             f"{reach - first + 1} of them."
         )
     else:
@@ -181,8 +183,12 @@ def _end(
     return (last, whole) if is_complete else (reach, reach)
 
 
-def _length_notes(planned: int, length: int, has_later: bool) -> list[str]:
-    planning = f"The experiment was planned for {planned} period(s)"
+def _planned_for(length: int, calendar: Calendar) -> str:
+    return f"The experiment was planned for {Wording.counted(length, calendar.step)}"
+
+
+def _length_notes(planned: int, calendar: Calendar, length: int, has_later: bool) -> list[str]:
+    planning = _planned_for(planned, calendar)
     if length != planned:
         return [
             f"{planning}, and is taken to span {length}. If its end was chosen by how the results "

@@ -339,7 +339,7 @@ class Trial:
         """A design drawn from the shortlist, with the forecast."""
         problem = replace(self.plan, objective=Base()).problem(self.outcomes[:, self.stages.fit])
         before = Forecast(self.outcomes[:, self.stages.history], self.stages)
-        listed = shortlist(problem, before, CANDIDATES, self.plan.units)
+        listed = shortlist(problem, before, CANDIDATES, self.plan)
         going_on = [candidate for candidate in listed if not self._stops(candidate)]
         results = [STOPPED] * (len(listed) - len(going_on))
         if going_on:
@@ -363,7 +363,7 @@ class Trial:
 
     def random_draw(self) -> np.ndarray:
         """Any admissible set, against the mean of its donors, in difference in differences."""
-        rules = sized_rules(self.plan.rules(), self.plan.units)
+        rules = sized_rules(self.plan.rules(), self.plan)
         shuffled = np.random.default_rng(self.seed).permutation(solvers.affordable_sets(rules))
         masks = (np.isin(np.arange(len(self.outcomes)), members) for members in shuffled)
         residuals = []

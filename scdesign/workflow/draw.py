@@ -18,7 +18,7 @@ from scdesign.inference.options import Options
 from scdesign.inference.rank_test import too_few_references
 from scdesign.panel.panel import Panel
 from scdesign.plan.constraints import Constraints, Infeasible, conflict
-from scdesign.plan.specification import Draw, Stages
+from scdesign.plan.specification import Draw, Plan, Stages
 from scdesign.solvers import Problem, Rules, Solution
 from scdesign.warnings import ScdesignWarning, ShortlistWarning
 
@@ -134,7 +134,7 @@ def draw_design(
     solvers.warm_up()
 
     forecast = Forecast(outcomes, Stages.planned(plan, past.columns, length))
-    listed = shortlist(problem, forecast, wanted, plan.units)
+    listed = shortlist(problem, forecast, wanted, plan)
     for warning in _shortlist_warnings(problem.rules, plan.units, listed, alpha):
         warn(warning)
     drawn = int(np.random.default_rng(seed).integers(len(listed)))
@@ -188,15 +188,15 @@ def _optimum(problem: Problem, listed: list[Solution]) -> Solution:
 # --- The shortlist ---
 
 
-def shortlist(problem: Problem, forecast: Forecast, wanted: int, units: pd.Index) -> list[Solution]:
+def shortlist(problem: Problem, forecast: Forecast, wanted: int, plan: Plan) -> list[Solution]:
     """The candidates with their best weights, best first. Nothing here is random."""
-    rules = sized_rules(problem.rules, units)
+    rules = sized_rules(problem.rules, plan)
     gram = problem.predictors @ problem.predictors.T
     weights, fit_errors = _best_fits(gram, rules, wanted)
     if len(weights) < 2:
         raise Infeasible(
             f"Only one set of {rules.max_treated} meets the constraints "
-            f"({listing(units[weights[0] > 0])}), and a draw needs at least two. Relax the "
+            f"({listing(plan.units[weights[0] > 0])}), and a draw needs at least two. Relax the "
             "constraints or change max_treated. If these are the units to treat, use "
             f"{_with_chosen_units()}."
         )
@@ -214,11 +214,11 @@ def shortlist(problem: Problem, forecast: Forecast, wanted: int, units: pd.Index
     return [_weighted(gram, problem, rules, chosen) for chosen in sets[kept]]
 
 
-def sized_rules(rules: Rules, units: pd.Index) -> Rules:
+def sized_rules(rules: Rules, plan: Plan) -> Rules:
     """The rules for sets of the largest size that they allow."""
     sized = solvers.rules_for_largest_size(rules)
     if sized is None:
-        raise conflict(rules, units)
+        raise conflict(rules, plan.units, plan.screening.notes)
     return sized
 
 

@@ -144,7 +144,7 @@ def find_design(
     goal = _GOAL.get() if seconds else Goal.PROOF
     solution = solvers.solve(problem, seconds or FOREVER, solver, elapsed, goal)
     if solution is None:
-        raise conflict(problem.rules, plan.units)
+        raise conflict(problem.rules, plan.units, plan.screening.notes)
     _warn_of_overfitting(problem)
     return make_design(plan, solution, past, {"solver": solver, "time_limit": seconds})
 

@@ -58,16 +58,16 @@ def prepare(
         needed = plan.blank.append(needed[-1:]).unique()  # the last tells where the history ends
     needed = needed[~needed.isin(map(calendar.label, excluded.times))]
     outcomes = match(plan, history, everyone, plan.units[is_in], needed)
-    if not other_outcome:
+    has_grown = not (as_asked or other_outcome) and last_period_has_grown(plan, history, everyone)
+    if not (other_outcome or has_grown):
         warn_of_revisions(plan, solution, history, outcomes, is_in)
 
     # 2. The periods.
     notes = []
-    if not (as_asked or other_outcome) and last_period_has_grown(plan, history, everyone):
-        last, _ = calendar.end(history.periods[-1])
-        if not kept.has_times(last):
-            excluded.times.append(last)
-            notes.append(f"{quote(history.periods[-1])} was not over when the design was made.")
+    last, _ = calendar.end(history.periods[-1])
+    if has_grown and not kept.has_times(last):
+        excluded.times.append(last)
+        notes.append(f"{quote(history.periods[-1])} was not over when the design was made.")
     stages, settled, share = settle(
         plan,
         history.periods,

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from scdesign.basics.advice import setting, unit_word
+from scdesign.basics.advice import either, setting, unit_word
 from scdesign.basics.labels import as_given, is_list, listing, locate, quote
 from scdesign.inference import unusual
 from scdesign.plan.calendar import Calendar
@@ -61,15 +61,19 @@ def screen_history(
 
     used = np.sort(np.concatenate([fitted, held]))
     events = unusual.in_history(table.to_numpy()[:, used])
-    if events.any() and kept.times:
+    was_odd = events.any(axis=1)
+    if was_odd.any():
         events[:, kept.has_times(Calendar(periods).times[used])] = 0
+        events[kept.has_units(units)] = 0
     is_odd = events.any(axis=1)
-    vouched = tuple(units[is_odd & kept.has_units(units)])
-    is_odd &= ~kept.has_units(units)
+    vouched = tuple(units[was_odd & ~is_odd])
     if is_odd.any():
         events = pd.DataFrame(events, units, periods[used])[is_odd]
         constraints = _barring(constraints, events, units)
-        notes.append(f"{_describe(events)} Such a {unit_word()} is neither treated nor a control.")
+        notes.append(
+            f"{_describe(events)} Such a {unit_word()} is neither treated nor a control, unless "
+            f"{setting('keep')} names it."
+        )
     return Screened(fitted, held, constraints, Screening(int(is_unfinished), vouched, tuple(notes)))
 
 
@@ -122,9 +126,13 @@ def refuse_unfinished_end(outcomes: pd.DataFrame, stages: Stages, kept: Named) -
         return
     if (share := unusual.unfinished_share(outcomes)) is not None:
         before, period = outcomes.columns[-2:]
+        # The command sets the total against a cost, so it must know that this period was treated.
+        without = either(
+            setting("end", as_given(before)), on_command_line=setting("exclude", as_given(period))
+        )
         raise UnclearData(
             f"{_not_over(period, share)} That would understate the total. Export the data again "
-            f"when it is over, or set {setting('end', as_given(before))}. If it is whole, set "
+            f"when it is over, or set {without}. If it is whole, set "
             f"{setting('end', as_given(period))}."
         )
 

@@ -30,17 +30,16 @@ def test_a_setting_is_an_argument_or_a_flag(given, in_python, words, monkeypatch
     assert shlex.split(setting(*given)) == words
 
 
-@pytest.mark.expects("DependenceWarning")
 def test_a_markets_name_survives_in_advice_for_the_command_line(monkeypatch):
     monkeypatch.setenv("SCDESIGN_FLAGS", "exclude")
     sales = pd.DataFrame(np.random.default_rng(0).normal(100, 1, (6, 30)), [AWKWARD, *"abcde"])
-    design = sc.find_design(sc.Panel(sales), fit=12, blank=12, max_treated=2)
+    design = sc.find_controls(sc.Panel(sales), [AWKWARD], fit=12, blank=12)
     sales.loc[AWKWARD, 26:] = 0
-    with pytest.warns(sc.warnings.UnusualOutcomeWarning) as caught:
+    with pytest.raises(ValueError, match="It was treated") as stop:
         design.estimate(sc.Panel(sales))
-    message = str(caught[0].message)
+    message = str(stop.value)
     assert f"market {AWKWARD!r} falls" in message
-    flags = message.partition("analyse with ")[2].partition(". But")[0]
+    flags = message.partition("correct the data or set ")[2].partition(". If it may")[0]
     assert shlex.split(flags) == ["--exclude", AWKWARD]
 
 

@@ -128,7 +128,7 @@ def test_a_loaded_design_and_its_power_show_themselves(hostile, tmp_path):
     hostile[0].save(tmp_path / "design.json")
     design = sc.load_design(tmp_path / "design.json")
     assert "synthetic treated" in drawn_text(design.plot())
-    power = design.power([2, 4])
+    power = design.power([2, 4], test="permutation")
     assert {"power", "2", "4"} <= drawn_text(power.plot())
     assert "Smallest detectable effect" in power._repr_html_()
 
@@ -144,7 +144,7 @@ def test_the_summary_shows_balance_and_fit():
     np.testing.assert_allclose(design.fit_quality["rms gap"], expected)
     assert all(f"{rms:.4g}" in design.summary() for rms in expected)
     with pytest.raises(ValueError, match="no placebos to draw"):
-        design.estimate(panel).plot(kind="placebos")
+        design.estimate(panel, test="permutation").plot(kind="placebos")
     with pytest.raises(ValueError, match="kind is 'pie'"):
         design.plot(kind="pie")
 
@@ -152,7 +152,8 @@ def test_the_summary_shows_balance_and_fit():
 def noise_estimate(periods, blank):
     outcomes = pd.DataFrame(np.random.default_rng(0).normal(100, 1, (8, len(periods))))
     panel = sc.Panel(outcomes.set_axis(periods, axis="columns"))
-    return sc.find_design(panel, fit=len(periods) - blank - 5, blank=blank).estimate(panel)
+    design = sc.find_design(panel, fit=len(periods) - blank - 5, blank=blank)
+    return design.estimate(panel, test="permutation")
 
 
 @pytest.mark.expects("DependenceWarning")

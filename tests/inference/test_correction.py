@@ -42,7 +42,7 @@ def test_equals_explicit_leave_one_out_ridge(objective, fit, ridge):
 
 
 @pytest.mark.slow
-@pytest.mark.expects("PoorFitWarning", "FalseLiftWarning")
+@pytest.mark.expects("PoorFitWarning")
 def test_lowers_the_error_when_the_fit_is_poor():
     errors = []
     for seed in range(1, 201):

@@ -1,10 +1,14 @@
-"""The forecast estimator, against its definition written out with pandas."""
+"""The forecast estimator, with its steps held against pandas and cvxpy."""
 
+import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
 
 import scdesign as sc
+from scdesign.inference import forecast
+from scdesign.plan.specification import Stages
+from tests.markets import words
 
 pytestmark = pytest.mark.expects("DependenceWarning")
 
@@ -20,37 +24,21 @@ def history_of(outcomes):
     return sc.Panel(outcomes.iloc[:, :100])
 
 
-def by_hand(past, future, weights, donors):
-    """c′e in each period of the future. Periods are rows here."""
+def test_the_levels_are_exponentially_weighted_means():
+    past = markets().to_numpy()
+    levels = forecast._levels(past)
+    for smoothing, level in zip(forecast.SMOOTHINGS, levels, strict=True):
+        np.testing.assert_allclose(level.T, pd.DataFrame(past.T).ewm(alpha=smoothing).mean())
 
-    def level(smoothing):
-        return past.ewm(alpha=smoothing).mean()
 
-    def errors(smoothing, horizon):
-        ahead = past.rolling(horizon).mean().shift(-horizon)
-        return (ahead - level(smoothing)).dropna().iloc[8:].to_numpy()
-
-    def own(moments):
-        with_market = moments.mean(axis=1)
-        return moments.diagonal() - with_market**2 / moments.mean()
-
-    def moments(smoothing, horizon):
-        rows = errors(smoothing, horizon)
-        return rows.T @ rows / len(rows)
-
-    smoothings = (0.02, 0.05, 0.1, 0.2, 0.35, 0.6, 1)
-    best = min(smoothings, key=lambda a: np.log(own(moments(a, len(future)))).mean())
-    far, near = moments(best, len(future)), moments(best, 1)
-    sigma = 0.3 * far + 0.7 * near * far.trace() / near.trace()
-    sigma = pd.DataFrame(sigma + np.diag(own(sigma)), past.columns, past.columns)
-    # The slopes of least variance under which the donors' levels add up to the treated units'.
-    last = level(best).iloc[-1]
-    row = last[donors].to_numpy()[None]
-    system = np.block([[sigma.loc[donors, donors].to_numpy(), row.T], [row, np.zeros((1, 1))]])
-    wanted = np.r_[sigma.loc[donors, weights.index] @ weights, last[weights.index] @ weights]
-    slopes = np.linalg.solve(system, wanted)[:-1]
-    residuals = future - last
-    return residuals[weights.index] @ weights - residuals[donors] @ slopes
+def least_variance(model, treated, donors):
+    """The weights c of least variance that keep the `treated` ones and cancel the market."""
+    covariance = np.linalg.inv(model.precision)
+    root = np.linalg.cholesky(covariance / covariance.mean())
+    c = cp.Variable(len(treated))
+    rules = [c[~donors] == treated[~donors], c @ (model.level / model.level.mean()) == 0]
+    cp.Problem(cp.Minimize(cp.sum_squares(root.T @ c)), rules).solve(cp.CLARABEL)
+    return c.value
 
 
 def test_the_effects_and_the_total_follow_the_definition(texas):
@@ -58,15 +46,20 @@ def test_the_effects_and_the_total_follow_the_definition(texas):
         never_control=["Dallas"], must_treat=["Waco"], neighbors=[("Waco", "Austin")]
     )
     design = sc.find_design(texas, fit=96, blank=31, max_treated=3, constraints=limits)
-    result = design.estimate(texas, estimator="forecast")
-    past, future = texas.outcomes.T.iloc[:127], texas.outcomes.T.iloc[127:]
-    donors = texas.units.difference([*design.treated.index, "Dallas", "Austin"])
-    expected = by_hand(past, future, design.treated, donors)
-    np.testing.assert_allclose(result.effects["estimate"], expected, rtol=1e-6)
-    np.testing.assert_allclose(result.gaps.iloc[127:], expected, rtol=1e-6)
-    total = by_hand(past, future, design.treated * 0 + 1, donors).sum()
-    assert result.total["estimate"] == pytest.approx(total)
-    assert result.unit_effects.to_numpy().sum() == pytest.approx(total)
+    result = design.estimate(texas)
+    months = np.arange(139)
+    stages = Stages(*np.split(months, [96, 127]), months, (12,))
+    model = forecast.Forecast(texas.outcomes.to_numpy(), stages)
+    errors = model.errors[:, 127:]
+    treated = design.treated.reindex(texas.units, fill_value=0).to_numpy()
+    donors = ~texas.units.isin([*design.treated.index, "Dallas", "Austin"])
+
+    expected = least_variance(model, treated, donors) @ errors
+    np.testing.assert_allclose(result.effects["estimate"], expected, rtol=1e-5)
+    np.testing.assert_allclose(result.gaps.iloc[127:], expected, rtol=1e-5)
+    total = (least_variance(model, np.sign(treated), donors) @ errors).sum()
+    assert result.total["estimate"] == pytest.approx(total, rel=1e-5)
+    assert result.unit_effects.to_numpy().sum() == pytest.approx(total, rel=1e-5)
     assert result.unit_effects.columns.equals(design.treated.index)
     assert "placebo" in result.summary()
 
@@ -122,44 +115,40 @@ class TestSidesFarApart:
         outcomes.loc[fifth, 100:] *= 1.05
         return sc.Panel(outcomes), history_of(outcomes), fifth
 
-    def test_a_forced_market_is_warned_of_when_made_and_when_analysed(self):
+    def test_a_forced_market_is_noted_and_the_papers_analysis_warns(self):
         later, history, fifth = self.lifted(0)
+        limits = sc.Constraints(must_treat=[fifth])
+        forced = sc.find_design(history, max_treated=1, constraints=limits)
+        assert "far apart" in forced.summary()
         remedies = "far apart.*forecast.*find_controls.*another objective"
         with pytest.warns(UserWarning, match=remedies):
-            forced = sc.find_design(
-                history, max_treated=1, constraints=sc.Constraints(must_treat=[fifth])
-            )
-        with pytest.warns(UserWarning, match=remedies):
-            assert forced.estimate(later).totals["estimate"]["percent"] > 30
-        assert "far apart" in forced.summary()
+            assert forced.estimate(later, test="permutation").totals["estimate"]["percent"] > 30
 
     def test_each_remedy_recovers_the_lift_without_a_warning(self):
         percents = []
         for seed in range(10):
             later, history, fifth = self.lifted(seed)
             options = {"max_treated": 1, "constraints": sc.Constraints(must_treat=[fifth])}
-            with pytest.warns(UserWarning, match="far apart"):
-                forced = sc.find_design(history, **options)
+            targeted = sc.find_design(history, sc.WeaklyTargeted(), **options)
             results = [
-                forced.estimate(later, estimator="forecast"),
-                sc.find_controls(history, [fifth]).estimate(later),
-                sc.find_design(history, sc.WeaklyTargeted(), **options).estimate(later),
+                sc.find_design(history, **options).estimate(later),
+                sc.find_controls(history, [fifth]).estimate(later, test="permutation"),
+                targeted.estimate(later, test="permutation"),
             ]
             percents.append([result.totals["estimate"]["percent"] for result in results])
         assert np.mean(percents, axis=0) == pytest.approx([5, 5, 5], abs=0.5)
 
-    def test_other_causes_are_warned_of_too(self):
+    def test_other_causes_are_noted_too(self):
         history = history_of(markets())
         by_size = history.outcomes.mean(axis=1).sort_values().index
         small_controls = sc.Constraints(never_control=by_size[5:])
-        with pytest.warns(UserWarning, match="far apart"):
+        assert "far apart" in words(
             sc.find_design(history, max_treated=3, constraints=small_controls)
-        with pytest.warns(UserWarning, match=r"far apart.*allows for it\.$"):
-            sc.find_controls(history, by_size[-2:])
+        )
+        assert "far apart" in words(sc.find_controls(history, by_size[-2:]))
         crossing = history.outcomes
         crossing.loc[0] = crossing.mean() + np.linspace(-900, 900, 100)
-        with pytest.warns(UserWarning, match="far apart.*usually about"):
-            sc.find_controls(sc.Panel(crossing), 0, blank=0)
+        assert "usually about" in words(sc.find_controls(sc.Panel(crossing), 0, blank=0))
 
     def test_a_good_design_is_not(self, texas):
         for panel in (

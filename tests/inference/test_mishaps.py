@@ -1,9 +1,4 @@
-"""Experiments that do not go to plan: each gets the right answer, or a warning that leads to it."""
-
-import ast
-import re
-import warnings
-from dataclasses import replace
+"""A movement of the whole market cancels, and an excluded unit plays no part."""
 
 import cvxpy as cp
 import numpy as np
@@ -48,7 +43,7 @@ def lifted(sales, units, by=0.05):
 
 
 def forecast(design, sales, **options):
-    return design.estimate(sc.Panel(sales), estimator="forecast", **options)
+    return design.estimate(sc.Panel(sales), **options)
 
 
 def lift(result):
@@ -57,16 +52,6 @@ def lift(result):
 
 def words(result):
     return " ".join(result.summary().split())
-
-
-def advised(caught, argument):
-    """The list that a warning tells the user to type."""
-    (found,) = [m for w in caught if (m := re.search(rf"{argument}=(\[.*?\])", str(w.message)))]
-    return ast.literal_eval(found[1])
-
-
-def as_first_version(design):
-    return replace(design, _plan=replace(design._plan, forecast_version=1))
 
 
 class TestTheWholeMarketMoves:
@@ -79,23 +64,15 @@ class TestTheWholeMarketMoves:
     def test_a_holiday_that_the_history_never_had_cancels(self):
         assert lift(forecast(*self.holiday())) == ABOUT_FIVE
 
-    def test_an_older_design_keeps_its_estimate_and_is_told_the_newer_one(self):
-        design, sales = self.holiday()
-        newer = lift(forecast(design, sales))
-        with pytest.warns(UserWarning, match=f"first version of the forecast.*or {newer:.1f}%"):
-            assert lift(forecast(as_first_version(design), sales)) == pytest.approx(20, abs=1)
-        forecast(as_first_version(design), markets(shared=0.005))  # no holiday, and no warning
-
     @pytest.mark.parametrize("factor", [0.1, 2.5, 40])
     @pytest.mark.parametrize("make", [drawn, optimal, chosen])
     def test_a_common_factor_leaves_the_lift_where_it_was(self, make, factor):
         sales = markets()
         sales.iloc[29, 5] = -1  # one refund does not make sales a different kind of outcome
-        with warnings.catch_warnings(action="ignore"):
-            design = make(sales)
+        design = make(sales)
         before = forecast(design, sales)
         sales.loc[:, HISTORY:] *= factor
-        after = forecast(design, sales)
+        after = forecast(design, sales, end=111)
         assert lift(after) == pytest.approx(lift(before), abs=1e-8)
         assert after.p_value == before.p_value
 
@@ -116,14 +93,6 @@ class TestTheWholeMarketMoves:
         assert result.weights["M29"] == 0
         assert lift(result) == ABOUT_FIVE
 
-    def test_power_follows_the_designs_version(self):
-        design = drawn(markets(shared=0))
-        newer, older = (
-            d.power(8).detectable["effect"][8] for d in (design, as_first_version(design))
-        )
-        assert newer != older
-        assert newer == pytest.approx(older, rel=0.5)
-
 
 def test_the_total_is_as_precise_as_the_percentage_among_very_unequal_markets():
     sales = markets(seed=3, spread=1.6)
@@ -136,71 +105,6 @@ def test_the_total_is_as_precise_as_the_percentage_among_very_unequal_markets():
         for row in (result.total, result.totals.loc["percent"])
     )
     assert total < 2 * percent
-
-
-def close(sales, unit):
-    sales.loc[unit, 106:] = 0
-
-
-def spike(sales, unit):
-    sales.loc[unit, 107] *= 10
-
-
-class TestAUnitMisbehaves:
-    @pytest.mark.parametrize("side", ["treated", "control"])
-    @pytest.mark.parametrize("mishap", [close, spike])
-    @pytest.mark.parametrize("make", [drawn, optimal, chosen])
-    def test_it_is_named_and_excluding_it_gives_the_lift(self, make, mishap, side):
-        design = make(markets())
-        sales = lifted(markets(), design.treated.index)
-        unit = getattr(design, side).idxmax()
-        mishap(sales, unit)
-        with pytest.warns(UserWarning, match="Unusual outcomes in the experiment") as caught:
-            forecast(design, sales)
-        assert advised(caught, "exclude") == [unit]
-        result = forecast(design, sales, exclude=[unit])
-        assert lift(result) == pytest.approx(5, abs=1.5)
-        assert result.weights[unit] == 0
-        assert f"excluded {unit}" in words(result)
-
-    @pytest.mark.parametrize("weeks", [slice(95, None), slice(40, None), slice(0, 10)], ids=str)
-    @pytest.mark.parametrize("make", [drawn, optimal, chosen])
-    def test_a_closure_anywhere_in_the_history_is_named_at_the_design(self, make, weeks):
-        sales = markets()
-        sales.iloc[6, weeks] = 0
-        with pytest.warns(UserWarning) as caught:
-            make(sales)
-        assert advised(caught, "never_treat") == ["M06"]
-
-    @pytest.mark.parametrize("week", [3, 50, 100])
-    def test_following_the_advice_on_a_typing_error_ends_the_warning(self, week):
-        sales = markets()
-        sales.loc["M06", week] *= 10
-        with pytest.warns(UserWarning, match=f"'M06' jumps .* in period {week}") as caught:
-            optimal(sales)
-        roles = {role: advised(caught, role) for role in ("never_treat", "never_control")}
-        optimal(sales, constraints=sc.Constraints(**roles))
-
-    def test_a_store_that_shuts_on_sundays_is_named_only_when_it_stays_shut(self):
-        sales = markets()
-        sales.iloc[6, ::7] = 0
-        design = chosen(sales)
-        forecast(design, sales)
-        close(sales, "M06")
-        with pytest.warns(UserWarning, match="'M06' falls"):
-            forecast(design, sales)
-
-    def test_a_spike_in_profits_is_named(self):
-        profits = markets(spread=0.1) - 1000
-        design = drawn(profits)
-        profits.loc["M06", 107] += 5000
-        with pytest.warns(UserWarning, match="'M06' jumps"):
-            forecast(design, profits)
-
-    def test_a_day_on_which_all_are_shut_names_none(self):
-        sales = markets()
-        sales[107] = 0.0
-        assert lift(forecast(drawn(sales), sales)) == pytest.approx(0, abs=1)
 
 
 KINDS = {
@@ -224,7 +128,7 @@ class TestExclude:
         "options",
         [
             {},
-            {"test": "placebo"},
+            {"test": "placebo", "estimator": "gap"},
             {"estimator": "gap"},
             {"test": "placebo", "bias_correction": True, "estimator": "gap"},
         ],
@@ -250,7 +154,7 @@ class TestExclude:
     def test_the_gaps_controls_are_fitted_again_to_the_treated_units_that_are_left(self):
         sales = markets()
         design = sc.find_controls(history(sales), ["M03", "M07", "M10"], scale=False)
-        weights = design.estimate(sc.Panel(sales), exclude="M07").weights
+        weights = design.estimate(sc.Panel(sales), test="permutation", exclude="M07").weights
         fitting = sales[design.fit_periods] / 1000
         donors = fitting.drop(design.treated.index)
         v = cp.Variable(len(donors), nonneg=True)
@@ -272,9 +176,9 @@ class TestExclude:
 
     def test_a_unit_with_no_weight_leaves_the_gap_as_it_was(self):
         design = chosen(markets())
-        whole = design.estimate(sc.Panel(markets()))
+        whole = design.estimate(sc.Panel(markets()), test="permutation")
         idle = whole.weights.index[whole.weights == 0][0]
-        result = design.estimate(sc.Panel(markets()), exclude=idle)
+        result = design.estimate(sc.Panel(markets()), test="permutation", exclude=idle)
         pd.testing.assert_frame_equal(result.effects, whole.effects)
 
     @pytest.mark.parametrize(
@@ -306,11 +210,16 @@ def test_the_forecast_shows_and_says_that_it_uses_units_beyond_the_controls():
 
 
 @pytest.mark.parametrize("estimator", ["gap", "forecast"])
-def test_the_weights_give_the_estimates_changes(estimator):
+def test_the_weights_say_how_far_each_unit_moves_the_estimate(estimator):
     sales = markets()
-    result = optimal(sales).estimate(sc.Panel(sales), estimator=estimator, test="placebo")
-    weighted = result.weights @ sales.loc[:, HISTORY:]
-    assert np.diff(weighted) == pytest.approx(np.diff(result.effects["estimate"]))
+    design = optimal(sales)
+    result = design.estimate(sc.Panel(sales), estimator=estimator)
+    # A rise in the units that are above the median leaves the median, and so the market, in place.
+    shares = sales[110] / sales.loc[:, : HISTORY - 1].mean(axis=1)
+    rises = 20.0 * np.arange(30) * (shares.rank() > 16)
+    sales[110] += rises
+    moved = design.estimate(sc.Panel(sales), estimator=estimator).effects - result.effects
+    assert moved.loc[110, "estimate"] == pytest.approx(result.weights @ rises)
 
 
 @pytest.mark.parametrize(("end", "word", "factor"), [(-1, "larger", 1.03), (0, "smaller", 0.97)])
@@ -319,23 +228,10 @@ def test_a_chosen_market_beyond_all_others_is_sent_to_the_forecast(end, word, fa
     means = sales.mean(axis=1).sort_values()
     unit = means.index[end]
     sales.loc[unit] *= factor * means.drop(unit).iloc[end] / means[unit]
-    warning = f"{word} than any mix of controls can reach.*estimator='forecast'"
-    with pytest.warns(UserWarning, match=warning):
-        design = sc.find_controls(history(sales), [unit])
-    with pytest.warns(UserWarning, match=warning):
-        design.estimate(sc.Panel(sales), test="placebo", alpha=0.1)
+    design = sc.find_controls(history(sales), [unit])
+    with pytest.warns(UserWarning, match=f"{word} than any mix of controls can reach.*forecast"):
+        design.estimate(sc.Panel(sales), test="placebo", estimator="gap", alpha=0.1)
     assert lift(forecast(design, lifted(sales, [unit]), alpha=0.1)) == pytest.approx(5, abs=1.5)
-
-
-def test_another_length_than_the_planned_one_gets_a_warning():
-    sales = markets(weeks=130)
-    design = drawn(sales)
-    sales = lifted(sales, design.treated.index)
-    with pytest.warns(UserWarning, match="drawn for 8 .* but 26 are analysed.*end=111"):
-        forecast(design, sales)
-    with pytest.warns(UserWarning, match="but 3 are analysed.*false alarms"):
-        forecast(design, sales, end=106)
-    assert lift(forecast(design, sales, end=111)) == ABOUT_FIVE
 
 
 @pytest.mark.parametrize(
@@ -348,7 +244,7 @@ def test_another_length_than_the_planned_one_gets_a_warning():
 def test_each_summary_names_the_estimand(make, estimand, unit):
     design = make(markets())
     result = forecast(design, markets())
-    for shown in (design, result, design.power(4, estimator="forecast")):
+    for shown in (design, result, design.power(4)):
         assert f"estimand {estimand}" in words(shown)
     assert f"Effect on {unit}" in words(result)
     assert "For a logarithm" in words(result)

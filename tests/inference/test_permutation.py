@@ -26,7 +26,7 @@ def experiment(blank, during):
 
 def estimate(blank, during, **options):
     design, panel = experiment(blank, during)
-    return design.estimate(panel, **options)
+    return design.estimate(panel, **{"test": "permutation"} | options)
 
 
 def enumerated(gaps, length, alternative="two-sided", norm=1):
@@ -113,7 +113,7 @@ def test_dependence_is_seen_where_it_is_and_rarely_elsewhere():
 
 @pytest.mark.expects("PoorFitWarning")
 def test_the_warning_names_the_alternative_and_points_at_the_caller():
-    with pytest.warns(UserWarning, match="drift.*test='placebo'") as caught:
+    with pytest.warns(UserWarning, match="drift.*default analysis") as caught:
         result = estimate(np.arange(20.0), [1, 2])
     assert caught[0].filename == __file__
     assert "drift" in result.summary()
@@ -122,7 +122,8 @@ def test_the_warning_names_the_alternative_and_points_at_the_caller():
 def test_start_skips_periods_and_totals_add_up():
     outcomes = pd.DataFrame([[9, 11, 9, 11, 50, 12, 14], [10] * 7])
     panel, only_first = sc.Panel(outcomes), sc.Constraints(never_treat=[1])
-    result = sc.find_design(panel, fit=2, blank=2, constraints=only_first).estimate(panel, start=5)
+    design = sc.find_design(panel, fit=2, blank=2, constraints=only_first)
+    result = design.estimate(panel, test="permutation", start=5)
     assert result.effects["estimate"].to_dict() == {5: 2, 6: 4}
     assert result.totals["estimate"].to_dict() == {"average": 3, "cumulative": 6, "percent": 30}
 
@@ -137,11 +138,14 @@ def test_start_skips_periods_and_totals_add_up():
         ({"norm": 0}, "norm is 0"),
         ({"draws": 0}, "draws is 0"),
         ({"seed": -1}, "seed is -1"),
-        ({"start": 3}, "start is 3.*run to 3"),
-        ({"start": 99}, "start names the period 99"),
+        ({"start": 1}, "start=1 lies in the fitting periods"),
+        ({"start": 99}, "no experiment periods.*end at 5"),
         ({"correction_ridge": 1}, "Add bias_correction=True"),
         ({"bias_correction": True}, "three units"),
-        ({"test": "placebo"}, "at least 3 blank periods"),
+        ({"test": "placebo", "estimator": "gap"}, "at least 3 blank periods"),
+        ({"test": None}, "forecast needs 6 periods.*test='permutation'"),
+        ({"test": None, "norm": 2}, "norm belongs to.*Add test='permutation'"),
+        ({"test": "placebo", "draws": 99}, "draws belongs to.*Add test='permutation'"),
     ],
 )
 def test_bad_options_are_named(options, message):

@@ -103,4 +103,4 @@ def test_bad_options_are_named(design, options, message):
 
 def test_power_needs_blank_periods():
     with pytest.raises(ValueError, match="at least 3 blank periods"):
-        sc.find_design(sc.Panel(outcomes(0)), blank=2, max_treated=2).power()
+        sc.find_design(sc.Panel(outcomes(0)), blank=2, max_treated=2).power(test="permutation")

@@ -1,8 +1,6 @@
 """The randomization test is exact: shown by going through every draw that could be made."""
 
 import itertools
-import warnings
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -85,11 +83,7 @@ def test_every_interval_holds_a_constant_effect_often_enough(every_draw, alterna
     held = []
     for design in every_draw:
         result = design.estimate(lifted(design, 7), alpha=alpha, alternative=alternative)
-        # It is the first version of the forecast whose total supposes a constant effect.
-        older = replace(design, _plan=replace(design._plan, forecast_version=1))
-        with warnings.catch_warnings(action="ignore"):
-            total = older.estimate(lifted(design, 7), alpha=alpha, alternative=alternative).total
-        ends = pd.concat([result.effects, result.totals.iloc[:1], total.to_frame().T / 18])
+        ends = pd.concat([result.effects, result.totals.iloc[:1]])
         held.append(ends.eval("lower <= 7 <= upper"))
     assert np.mean(held, axis=0).min() >= 1 - alpha - 1e-12
     assert np.mean(held) < 1
@@ -142,15 +136,32 @@ def test_the_p_values_stay_uniform_with_units_excluded(every_draw, estimator):
     assert len(set(p_values)) > len(left) / 2
 
 
+@pytest.mark.parametrize("unit", [0, 3, 8, 12])
+@pytest.mark.parametrize("by", [0, 30], ids=["closes", "jumps"])
+def test_few_draws_reject_where_a_unit_closes_or_jumps(every_draw, unit, by):
+    outcomes = rough_outcomes()
+    outcomes.loc[unit, PAST + 2 :] *= by
+    p_values = []
+    for design in every_draw:
+        if unit in design.treated:
+            with pytest.raises(ValueError, match="It was treated"):
+                design.estimate(sc.Panel(outcomes))
+            p_values.append(1)  # a stop is no rejection
+        else:
+            p_values.append(design.estimate(sc.Panel(outcomes), alpha=0.5).p_value)
+    for alpha in np.arange(1, CANDIDATES) / CANDIDATES:
+        assert np.sum(np.array(p_values) <= alpha) <= round(alpha * CANDIDATES)
+
+
 @pytest.mark.parametrize("exclude", [None, [0, 9]])
 @pytest.mark.parametrize("alpha", [0.05, 0.2])
 @pytest.mark.parametrize("lift", [-0.3, 0.05, 1])
-@pytest.mark.expects("UnusualOutcomeWarning")
 def test_the_total_holds_a_common_lift_in_enough_draws(every_draw, lift, alpha, exclude):
     held = []
     for design in every_draw:
         extra = lift * rough_outcomes().loc[design.treated.index, PAST:]
-        total = design.estimate(lifted(design, extra), alpha=alpha, exclude=exclude).total
+        options = {"alpha": alpha, "exclude": exclude, "keep": True}  # a doubling may be a jump
+        total = design.estimate(lifted(design, extra), **options).total
         truth = extra.drop(exclude or [], errors="ignore").to_numpy().sum()
         held.append(total["lower"] <= truth <= total["upper"])
     assert np.mean(held) >= 1 - alpha - 1e-12

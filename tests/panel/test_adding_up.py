@@ -126,7 +126,7 @@ def test_a_range_of_days_is_read_as_its_first(spelling):
     outcomes, said = read_with_warnings(ranges(spelling), **NAMES)
     assert periods_of(outcomes) == ["2024-12-23", "2024-12-30", "2025-01-06", "2025-01-13"]
     assert not said
-    with pytest.warns(sc.warnings.UnfinishedPeriodWarning, match="shorter than the others"):
+    with pytest.raises(ValueError, match="shorter than the others"):
         sc.read_panel(ranges(spelling, last_length=3), **NAMES)
 
 

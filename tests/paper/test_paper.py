@@ -46,7 +46,6 @@ def test_r_as_version_4_2_behaves():
         ("nonlinear", -0.721597062, [1.219265890, 0.465418360, 0.370144451]),
     ],
 )
-@pytest.mark.expects("UnusualOutcomeWarning")
 def test_models_and_their_optima(model, first, objectives):
     assert simulate(model, 1).untreated[0, 0] == pytest.approx(first, abs=1e-9)
     found = [sc.find_design(simulate(model, s).panel(), fit=20).objective_value for s in (1, 2, 3)]

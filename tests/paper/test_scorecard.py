@@ -47,7 +47,7 @@ def test_only_a_cell_that_differs_has_a_cause():
     def cause(design, value, **options):
         return record_scores("5", *cell(design, "RMSE", value), **options)["cause"].item()
 
-    assert cause("STR", 3.48) == causes.FEW_STRATA
+    assert cause("STR", 3.48) == causes.UNKNOWN
     assert cause("STR", 3.53) == ""
     assert cause("STR", 3.48, as_published=False) == causes.OTHER_SETTINGS
     assert cause("RND", 3.48) == causes.UNKNOWN

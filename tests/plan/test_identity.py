@@ -15,7 +15,7 @@ OUTCOMES = pd.DataFrame(np.random.default_rng(0).normal(100, 10, (12, 30)))
 
 def saved(path, outcomes=OUTCOMES, **changes):
     settings = {"fit": 20, "blank": 10, "max_treated": 3} | changes
-    sc.find_design(sc.Panel(outcomes), **settings).save(path)
+    sc.find_design(sc.Panel(outcomes), **settings).save(path, overwrite=True)
     return path
 
 

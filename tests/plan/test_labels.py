@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 import scdesign as sc
 from scdesign.plan import storage
 
-SIZE = 4
+SIZE = 7  # the forecast needs six periods of history
 VALUES = np.random.default_rng(0).normal(size=(SIZE, SIZE))
 YEARS = datetime.datetime(1980, 1, 1), datetime.datetime(2100, 1, 1)
 SIMPLE = st.integers(-9, 9) | st.text(max_size=2)
@@ -78,7 +78,7 @@ def test_labels_of_every_kind_come_back(kind, data):
         times = times.sort_values()
     panel = sc.Panel(pd.DataFrame(VALUES, units, times), pd.DataFrame(VALUES, units, names))
     limits = sc.Constraints(never_treat=[units[0]], neighbors=[(units[0], units[1])])
-    design = sc.find_design(panel, sc.UnitLevel(), fit=2, blank=1, constraints=limits)
+    design = sc.find_design(panel, sc.UnitLevel(), fit=5, blank=1, constraints=limits)
     loaded = reloaded(design)
     for part in ("treated", "control", "unit_controls", "balance"):
         assert list(getattr(loaded, part).index) == list(getattr(design, part).index)
@@ -93,7 +93,7 @@ def test_labels_of_every_kind_come_back(kind, data):
     "make", [sc.find_design, lambda p: sc.draw_design(p, length=1, max_treated=1)]
 )
 def test_a_label_that_cannot_be_saved_is_refused_before_the_design(make, place):
-    labels = list(enum.Enum("Town", "A B C D"))
+    labels = list(enum.Enum("Town", "A B C D E F G"))
     with pytest.raises(ValueError, match=r"<Town\.A: 1>, of type Town, could not be saved"):
         make(sc.Panel(pd.DataFrame(VALUES, **{place: labels})))
 
@@ -104,10 +104,9 @@ def test_covariates_under_two_levels_of_names_load_also_from_an_older_file(tmp_p
     design = sc.draw_design(sc.Panel(sales, covariates), length=4, max_treated=2)
     design.save(path := tmp_path / "design.json")
     content = json.loads(path.read_bytes())
-    assert (content["format_version"], content.pop("forecast_version")) == (4, 3)
     assert sc.load_design(path).balance.index[-1] == ("sales", "max")
 
-    del content["checksum"]
+    del content["checksum"], content["release"], content["screening"]
     content["format_version"] = 2
     path.write_text(json.dumps(content | {"checksum": storage._checksum(content)}))
     assert sc.load_design(path).balance.index[-1] == ("sales", "max")

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import scdesign as sc
+from tests.markets import words
 
 pytestmark = pytest.mark.expects("DependenceWarning")
 VALUES = 100 + np.random.default_rng(0).normal(size=(12, 30))
@@ -69,8 +70,12 @@ def assert_round_trip(design, panel, path):
     assert loaded.treated.to_dict() == design.treated.to_dict()
     assert loaded.control.to_dict() == design.control.to_dict()
     assert list(loaded.fit_periods) == list(design.fit_periods)
-    assert loaded.summary() == design.summary()
-    for options in ({}, {"test": "placebo", "alpha": 0.2, "bias_correction": True}):
+    saved_by = f" saved by scdesign {sc.__version__} "
+    assert saved_by in words(loaded)
+    assert words(loaded).replace(saved_by, " ") == words(design)
+    corrected = {"test": "placebo", "bias_correction": True}
+    for options in ({}, {"test": "permutation"}, corrected):
+        options = options | {"alpha": 0.2}
         assert_same(loaded.estimate(panel, **options), design.estimate(panel, **options))
     loaded.save(path)
     assert path.read_bytes() == text
@@ -116,9 +121,7 @@ def test_later_data_are_matched_by_label(kind, path):
         with pytest.raises(ValueError, match="time order"):
             design.estimate(sc.Panel(shuffled))
         shuffled = later
-    with pytest.warns(sc.warnings.NewUnitWarning, match="a newcomer"):
-        result = design.estimate(sc.Panel(shuffled), test="placebo")
-    assert_same(result, design.estimate(sc.Panel(outcomes), test="placebo"))
+    assert_same(design.estimate(sc.Panel(shuffled)), design.estimate(sc.Panel(outcomes)))
 
 
 def test_a_missing_unit_is_an_error(saved):
@@ -128,9 +131,10 @@ def test_a_missing_unit_is_an_error(saved):
 
 def test_only_the_permutation_test_does_without_the_fitting_periods(saved):
     recent = sc.Panel(pd.DataFrame(VALUES).iloc[:, 16:])
-    assert saved.estimate(recent).p_value == saved.estimate(sc.Panel(VALUES)).p_value
-    with pytest.raises(ValueError, match="lacks the period 0"):
-        saved.estimate(recent, test="placebo")
+    whole = saved.estimate(sc.Panel(VALUES), test="permutation")
+    assert saved.estimate(recent, test="permutation").p_value == whole.p_value
+    with pytest.raises(ValueError, match=r"lacks the period 0.*test='permutation'"):
+        saved.estimate(recent)
 
 
 @pytest.mark.parametrize("period", [0, 25], ids=["fitting", "blank"])
@@ -161,7 +165,7 @@ DAMAGE = {
     "other JSON": (lambda text: b'{"cells": []}', "not a saved design"),
     "edited": (lambda text: text.replace(b'"max_treated": 3', b'"max_treated": 4'), "edited"),
     "lost key": (lambda text: text.replace(b'"control"', b'"other"', 1), "damaged"),
-    "newer": (lambda text: text.replace(b'_version": 4', b'_version": 5'), "version 5.*Upgrade"),
+    "newer": (lambda text: text.replace(b'_version": 5', b'_version": 6'), "version 6.*Upgrade"),
 }
 
 
@@ -178,6 +182,27 @@ def test_an_editor_may_change_the_layout(saved, path):
     assert sc.load_design(path).treated.equals(saved.treated)
 
 
+def test_a_second_draw_replaces_the_first_only_when_asked(path):
+    first, second = (
+        sc.draw_design(sc.Panel(VALUES), length=4, max_treated=2, seed=s) for s in (0, 1)
+    )
+    first.save(path)
+    before = path.read_bytes()
+    with pytest.raises(ValueError, match=r"a different design.*overwrite=True"):
+        second.save(path)
+    first.save(path)
+    assert path.read_bytes() == before
+    second.save(path, overwrite=True)
+    assert sc.load_design(path).seed == 1
+
+
+def test_a_file_that_is_no_design_is_not_replaced(saved, path):
+    path.write_text("notes")
+    with pytest.raises(ValueError, match="something other than a readable design"):
+        saved.save(path)
+    assert path.read_text() == "notes"
+
+
 @pytest.mark.parametrize("step", ["fsync", "replace"])
 def test_a_failed_save_leaves_the_old_file(saved, path, monkeypatch, step):
     def fail(*_):
@@ -186,6 +211,6 @@ def test_a_failed_save_leaves_the_old_file(saved, path, monkeypatch, step):
     before, other = path.read_bytes(), find(sc.Panel(VALUES), max_treated=1)
     monkeypatch.setattr(os, step, fail)
     with pytest.raises(OSError, match="No space"):
-        other.save(path)
+        other.save(path, overwrite=True)
     assert list(path.parent.iterdir()) == [path]
     assert path.read_bytes() == before

@@ -1,96 +1,104 @@
-"""A design saved by a release opens whole, and gives the analyses that it gave then."""
+"""A design saved by any release opens whole, and gets the current analysis."""
 
 import json
 from pathlib import Path
 
-import numpy as np
+import pandas as pd
 import pytest
 
 import scdesign as sc
 
-from . import surface
-
-pytestmark = pytest.mark.expects("DependenceWarning")
+pytestmark = pytest.mark.expects("DependenceWarning", "PoorFitWarning", "CannotRejectWarning")
 DESIGNS = Path(__file__).with_name("designs")
-ANALYSES = {
-    name: analyses
-    for file in sorted(DESIGNS.glob("analyses_*.json"))
-    for name, analyses in json.loads(file.read_bytes()).items()
-}
-DRAWS = [
-    case
-    for release in ("c242d91", "8f497a1")
-    for case in json.loads(Path(__file__).with_name(f"draws_{release}.json").read_bytes())
-]
+every_file = pytest.mark.parametrize("path", sorted(DESIGNS.glob("*.json")), ids=lambda p: p.stem)
 
 
-@pytest.fixture(scope="module")
-def panels(texas):
-    return {
-        "stores": sc.read_panel(DESIGNS / "outcomes.csv", unit="store"),
-        "refunds": sc.read_panel(DESIGNS / "refunds.csv", unit="region"),
-        "texas": texas,
-    }
+def stored(path):
+    return json.loads(path.read_bytes())
+
+
+def weights(pairs):
+    return dict(map(tuple, pairs))
 
 
 @pytest.fixture
-def panel(name, panels):
-    return panels[ANALYSES[name].get("panel", "stores")]
+def panel(path, texas):
+    if path.stem == "c242d91_texas":
+        return texas
+    if path.stem == "design_v1":
+        outcomes = sc.read_panel(DESIGNS / "design_v1_outcomes.csv", unit="city").outcomes
+        return sc.Panel(outcomes.tz_localize("Europe/Berlin", axis=1))
+    unit = stored(path)["names"]["unit"]
+    name = {"store": "outcomes", "region": "refunds", "town": "towns"}[unit]
+    return sc.read_panel(DESIGNS / f"{name}.csv", unit=unit)
 
 
-@pytest.mark.parametrize("name", ANALYSES)
-@pytest.mark.expects("UnplannedLengthWarning", "FalseLiftWarning", "OutdatedForecastWarning")
-def test_the_estimates_stand_still(name, panel):
-    design = sc.load_design(DESIGNS / f"{name}.json")
-    for options, then in ANALYSES[name]["estimates"]:
-        now = surface.analysis(design.estimate(panel, **options))
-        assert now.keys() == then.keys()
-        assert now["p_value"] == then["p_value"]
-        for part in then:
-            np.testing.assert_allclose(now[part], then[part], 1e-8, 1e-8, err_msg=str(options))
+def test_every_format_has_a_file():
+    assert {stored(path)["format_version"] for path in DESIGNS.glob("*.json")} == {1, 2, 3, 4}
 
 
-@pytest.mark.parametrize("name", ANALYSES)
-def test_the_power_stands_still(name, panel):
-    design = sc.load_design(DESIGNS / f"{name}.json")
-    for options, then in ANALYSES[name]["power"]:
-        now = design.power(**options, panel=panel).detectable.to_numpy()
-        np.testing.assert_allclose(now, then, rtol=1e-8)
+@every_file
+def test_the_units_weights_and_shortlist_are_those_in_the_file(path):
+    content = stored(path)
+    design = sc.load_design(path)
+    assert design.treated.to_dict() == weights(content["treated"])
+    assert design.control.to_dict() == weights(content["control"])
+    assert (design.shortlist is None) == ("shortlist" not in content)
+    for place, candidate in enumerate(content.get("shortlist", [])):
+        row = design.shortlist.loc[place]
+        assert dict(zip(row["treated"], row["weights"], strict=True)) == weights(
+            candidate["treated"]
+        )
 
 
-@pytest.mark.parametrize("name", [*ANALYSES, "design_v1", "c242d91_texas"])
-def test_nothing_is_lost_on_the_way_in(name, tmp_path):
-    original, copy = DESIGNS / f"{name}.json", tmp_path / "copy.json"
-    sc.load_design(original).save(copy)
-    assert copy.read_bytes() == original.read_bytes()
+@every_file
+def test_nothing_is_lost_when_it_is_saved_in_the_current_format(path, tmp_path):
+    sc.load_design(path).save(tmp_path / "copy.json")
+    then = stored(path)
+    now = stored(tmp_path / "copy.json")
+    for key in then.keys() - {"format_version", "forecast_version", "checksum"}:
+        assert now[key] == then[key], key
+    assert now["release"] == f"0.4.0 or earlier, in format {then['format_version']}"
 
 
-def test_a_sampled_permutation_test_stands_still(texas):
-    """These are the p-values that c242d91 gave."""
-    design = sc.load_design(DESIGNS / "c242d91_texas.json")
-    assert design.estimate(texas).p_value == 0.17078829211707883
-    assert design.estimate(texas, draws=999, seed=3, norm=2, alternative="less").p_value == 0.244
+@every_file
+def test_it_gets_the_default_analysis(path, panel):
+    design = sc.load_design(path)
+    result = design.estimate(panel)
+    test = "placebo" if design.shortlist is None else "randomization"
+    assert f"two-sided {test}" in result.summary()
+    assert "on the forecast" in result.summary()
+    assert result.weights[design.treated.index].tolist() == design.treated.tolist()
 
 
-@pytest.mark.parametrize("case", DRAWS, ids=range(len(DRAWS)))
-def test_a_seed_draws_the_units_that_it_drew(case, panels):
-    source = panels[case["panel"]]
-    limits = sc.Constraints(**case["options"].get("constraints", {}))
-    options = case["options"] | {"constraints": limits}
-    for seed, treated in case["treated"].items():
-        assert sc.draw_design(source, seed=int(seed), **options).treated.index.tolist() == treated
+@every_file
+def test_the_papers_analysis_is_the_gap_between_the_stored_sides(path, panel):
+    treated, control = (pd.Series(weights(stored(path)[side])) for side in ("treated", "control"))
+    outcomes = panel.outcomes
+    gaps = treated @ outcomes.loc[treated.index] - control @ outcomes.loc[control.index]
+    effects = sc.load_design(path).estimate(panel, test="permutation").effects["estimate"]
+    assert effects.tolist() == pytest.approx(gaps[effects.index].tolist())
 
 
-def test_awkward_labels_and_a_time_zone():
-    outcomes = sc.read_panel(DESIGNS / "design_v1_outcomes.csv", unit="city").outcomes
-    panel = sc.Panel(outcomes.tz_localize("Europe/Berlin", axis=1))
+@pytest.mark.parametrize("path", [DESIGNS / "c242d91_chosen.json", DESIGNS / "a173adf_chosen.json"])
+def test_it_is_analysed_as_a_design_made_today(path, panel):
+    old = sc.load_design(path)
+    periods = {"fit": len(old.fit_periods), "blank": len(old.blank_periods)}
+    new = sc.find_controls(panel, old.treated.index, **periods)
+    pd.testing.assert_frame_equal(old.estimate(panel).effects, new.estimate(panel).effects)
+
+
+@every_file
+def test_the_checksum_is_checked_before_the_migration(path, tmp_path):
+    content = stored(path)
+    content["treated"][0][1] /= 2
+    (tmp_path / "edited.json").write_text(json.dumps(content), encoding="utf-8")
+    with pytest.raises(ValueError, match="checksum"):
+        sc.load_design(tmp_path / "edited.json")
+
+
+def test_awkward_labels_and_settings_survive():
     design = sc.load_design(DESIGNS / "design_v1.json")
     assert design.objective == sc.UnitLevel(0.5, lambda1=0.01, lambda2=0.02, ridge=0.03)
     assert design.constraints.neighbors == (("007", "São Paulo"),)
-    for expected in json.loads((DESIGNS / "design_v1_estimates.json").read_bytes()):
-        result = design.estimate(panel, **expected["options"])
-        assert result.p_value == expected["p_value"]
-        for column in ("estimate", "upper"):
-            assert result.effects[column].tolist() == pytest.approx(expected[column], abs=1e-8)
-        assert result.unit_effects.mean().to_dict() == pytest.approx(expected["unit_effects"])
-    assert design.estimate(panel, test="placebo", alpha=0.2).p_value <= 0.2
+    assert str(design.fit_periods.tz) == "Europe/Berlin"

@@ -143,7 +143,6 @@ def test_each_proof_finds_the_optimum_alone(kind, method, seed):
 @pytest.mark.parametrize("kind", KINDS)
 @settings(max_examples=40)
 @given(SEEDS)
-@pytest.mark.expects("UnusualOutcomeWarning")
 def test_the_proofs_agree_where_sweeps_go_too_deep_for_brute_force(kind, seed):
     rng = np.random.default_rng(seed)
     panel = awkward_panel(rng, 16) if seed % 2 else sc.Panel(rng.normal(size=(16, 20)))

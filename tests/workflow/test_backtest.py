@@ -29,13 +29,21 @@ def by_hand(design, part, lifts, **options):
         planted = part.copy()
         for unit in design.treated.index:
             planted.loc[unit, part.columns[-4:]] += sign * lifts[unit]
-        real = design.estimate(sc.Panel(planted), alpha=0.2, **options)
+        real = design.estimate(sc.Panel(planted), alpha=0.2, keep=True, **options)
         found.append(real.p_value <= 0.2)
         errors.append(abs(real.totals["estimate"]["average"] - sign * lifts.mean()))
     gaps = (design.treated @ part.loc[design.treated.index] - part.mean()).iloc[-4:]
     covered = ends.eval("lower <= 0 <= upper").mean()
     distance = np.sqrt(np.mean(gaps**2))
     return [null.p_value <= 0.2, covered, np.mean(found), np.mean(errors), distance]
+
+
+def assert_same_rates(rates, expected):
+    """The forecast's error is only near, since a planted effect may move the market's median."""
+    for test, row in zip(rates.index, expected, strict=True):
+        slack = 1e-3 if test in ("forecast", "randomization") else 1e-7
+        np.testing.assert_allclose(rates.loc[test].drop("error"), np.delete(row, 3))
+        assert rates.loc[test, "error"] == pytest.approx(row[3], rel=slack)
 
 
 def lifts_in(part, optimal, proportional):
@@ -45,10 +53,8 @@ def lifts_in(part, optimal, proportional):
 
 @pytest.mark.expects("DependenceWarning", "PoorFitWarning")
 @pytest.mark.parametrize("proportional", [False, True])
-@pytest.mark.expects("UnusualOutcomeWarning")
 def test_the_rates_are_those_of_estimate(texas, proportional):
-    analyses = [{"test": "permutation"}, {"test": "placebo"}]
-    analyses.append({"test": "placebo", "estimator": "forecast"})
+    analyses = [{"test": "permutation"}, {"test": "placebo", "estimator": "gap"}, {"test": None}]
     trials = []
     for trial in range(6):
         part = part_of(texas.outcomes, trial)
@@ -59,8 +65,8 @@ def test_the_rates_are_those_of_estimate(texas, proportional):
     options["proportional"] = proportional
     methods = ["permutation", "placebo", "forecast"]
     rates = sc.backtest(texas, methods=methods, measures=MEASURES, **options)
-    np.testing.assert_allclose(rates, np.mean(trials, axis=0))
-    assert sc.backtest(texas, **options).equals(rates.iloc[:2, :3])
+    assert_same_rates(rates, np.mean(trials, axis=0))
+    assert sc.backtest(texas, **options).equals(rates.iloc[:, :3])
 
 
 @pytest.mark.expects("PoorFitWarning")
@@ -74,7 +80,7 @@ def test_a_drawn_designs_rates_are_the_mean_over_its_draws(texas):
     expected = np.mean([by_hand(design, part, lifts, test=None) for design in draws], axis=0)
     options = {"methods": ["randomization", "random draw"], "measures": MEASURES, "alpha": 0.2}
     rates = sc.backtest(texas, length=4, trials=1, seed=3, proportional=True, **periods, **options)
-    np.testing.assert_allclose(rates.loc["randomization"], expected)
+    assert_same_rates(rates.iloc[:1], [expected])
     assert rates["false alarms"].tolist() == pytest.approx([0.2, 0.2])
     assert rates["distance"].is_monotonic_increasing
 
@@ -108,6 +114,18 @@ def test_a_small_panel_is_reported_and_its_cap_is_narrowed():
     with pytest.warns(UserWarning, match="keep 4 of the 5 units.*too small"):
         rates = sc.backtest(sc.Panel(noise(5)), **WINDOW, trials=3, max_treated=4)
     assert rates.loc["placebo"].tolist() == [0, 1, 0]
+
+
+def test_a_trial_that_stops_is_counted_and_is_no_rejection():
+    sales = 100 + noise(periods=46)
+    sales[0, -2:] = 0
+    options = {"constraints": sc.Constraints(must_treat=[0]), "max_treated": 2, **WINDOW}
+    options |= {"trials": 6, "methods": ["permutation", "forecast"]}
+    rates = sc.backtest(sc.Panel(sales), measures=["false alarms", "stops"], **options)
+    assert rates.loc["permutation", "stops"] == 0
+    assert 0 < rates.loc["forecast", "stops"] <= 1 - rates.loc["forecast", "false alarms"]
+    with pytest.warns(sc.warnings.ReplicationWarning, match="of the trials stopped"):
+        sc.backtest(sc.Panel(sales), **options)
 
 
 def test_trials_without_a_design_are_counted_out():

@@ -10,6 +10,7 @@ import pytest
 
 import scdesign as sc
 from tests.conftest import download
+from tests.markets import words
 from tests.solvers import brute_force
 
 pytestmark = pytest.mark.expects("PoorFitWarning", "DependenceWarning")
@@ -75,9 +76,11 @@ def test_the_summary_sets_the_draw_beside_the_optimum(drawn, texas):
         (True, {"estimator": "gap"}, "randomization", False),
         (True, {"test": "placebo"}, "placebo", True),
         (True, {"test": "permutation"}, "permutation", False),
-        (False, {}, "permutation", False),
-        (False, {"test": "placebo"}, "placebo", False),
-        (False, {"estimator": "forecast"}, "placebo", True),
+        (False, {}, "placebo", True),
+        (False, {"test": "permutation"}, "permutation", False),
+        (False, {"estimator": "gap"}, "permutation", False),
+        (False, {"test": "placebo"}, "placebo", True),
+        (False, {"test": "placebo", "estimator": "gap"}, "placebo", False),
     ],
 )
 def test_defaults_and_every_display(drawn, texas, is_drawn, options, test, forecast):
@@ -95,11 +98,11 @@ def test_defaults_and_every_display(drawn, texas, is_drawn, options, test, forec
 
 def test_a_saved_draw_keeps_its_shortlist_even_on_revised_data(drawn, texas, tmp_path, monkeypatch):
     drawn.save(tmp_path / "design.json")
-    assert json.loads((tmp_path / "design.json").read_bytes())["format_version"] == 4
+    assert json.loads((tmp_path / "design.json").read_bytes())["release"] == sc.__version__
     monkeypatch.setattr("scdesign.workflow.draw.shortlist", None)
     loaded = sc.load_design(tmp_path / "design.json")
     assert loaded.shortlist.equals(drawn.shortlist)
-    assert loaded.summary() == drawn.summary()
+    assert words(loaded).replace(f" saved by scdesign {sc.__version__}", "") == words(drawn)
     assert loaded.estimate(texas).summary() == drawn.estimate(texas).summary()
     assert loaded.power(6, panel=texas).detectable.equals(drawn.power(6).detectable)
     with pytest.raises(ValueError, match="Pass panel="):
@@ -110,12 +113,11 @@ def test_a_saved_draw_keeps_its_shortlist_even_on_revised_data(drawn, texas, tmp
 
 
 @pytest.mark.parametrize("test", ["permutation", "placebo", "randomization"])
-@pytest.mark.expects("UnplannedLengthWarning")
 def test_an_end_is_like_a_shorter_panel_and_a_second_outcome_is_no_revision(drawn, texas, test):
     logs = np.log(texas.outcomes)
     options = {"test": test, "other_outcome": True, "start": "2014-10-01"}
     ended = drawn.estimate(sc.Panel(logs), end="2015-02-01", **options)
-    shorter = drawn.estimate(sc.Panel(logs.loc[:, :"2015-02-01"]), **options)
+    shorter = drawn.estimate(sc.Panel(logs.loc[:, :"2015-02-01"]), keep=True, **options)
     assert len(ended.effects) == 5
     assert ended.summary() == shorter.summary()
 
@@ -158,10 +160,15 @@ def test_power_against_both_signs_is_the_mean_of_each(texas):
         (lambda: sc.find_design(noise()).estimate(noise(12, 44), test="randomization"), "draw_d"),
         (lambda: sc.find_design(noise()).power(test="randomization"), "draw_design"),
         (lambda: draw().estimate(noise(), bias_correction=True), "no longer be exact"),
-        (lambda: draw().estimate(noise(), test="placebo", bias_correction=True), "needs none"),
+        (
+            lambda: draw().estimate(
+                noise(), test="placebo", estimator="forecast", bias_correction=True
+            ),
+            "needs none",
+        ),
         (lambda: draw().estimate(noise(), test="permutation", estimator="forecast"), "has seen"),
         (lambda: draw().estimate(noise(), estimator="mean"), "estimator is 'mean'"),
-        (lambda: draw(fit=20, blank=10).estimate(noise(), end=25), "end is 25.*begins at 30"),
+        (lambda: draw(fit=20, blank=10).estimate(noise(), end=25), "end=25.*begins at 30"),
         (lambda: draw(sc.Panel(-noise().outcomes)).power(proportional=True), "positive mean"),
         (lambda: sc.find_controls(noise(), []), "names 0 of the 12"),
         (lambda: sc.find_controls(noise(), range(12)), "leave at least one"),

@@ -107,7 +107,6 @@ def test_a_table_in_place_of_a_panel():
         sc.find_design(TABLE)
 
 
-@pytest.mark.expects("UnusualOutcomeWarning")
 def test_no_experiment_periods():
     with pytest.raises(ValueError, match=r"no experiment periods.*2012"):
         sc.find_design(sc.Panel(TABLE)).estimate(sc.Panel(TABLE))

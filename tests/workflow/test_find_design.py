@@ -30,14 +30,12 @@ def assert_same(ours, theirs):
 
 
 @pytest.mark.parametrize("objective", OBJECTIVES, ids=str)
-@pytest.mark.expects("UnusualOutcomeWarning")
 def test_rescaling_shifting_and_reordering_change_nothing(objective):
     rng, panel = np.random.default_rng(1), random_panel()
     moved = panel.outcomes * 10.0 ** rng.integers(-3, 9, 16) + 100 * rng.normal(size=16)
     moved = moved.iloc[rng.permutation(9), np.r_[rng.permutation(12), 12:16]]
-    designs = [
-        sc.find_design(p, objective, fit=12, max_treated=3) for p in (panel, sc.Panel(moved))
-    ]
+    options = {"fit": 12, "max_treated": 3, "keep": True}  # a rescaled period looks like a jump
+    designs = [sc.find_design(p, objective, **options) for p in (panel, sc.Panel(moved))]
     assert_same(*designs)
 
 
@@ -102,7 +100,6 @@ def test_a_predictor_weight_of_two_counts_the_predictor_twice():
         ({"blank": [12, 3]}, [0, 1, 2, *range(4, 12)], [3, 12]),
     ],
 )
-@pytest.mark.expects("UnusualOutcomeWarning")
 def test_periods(periods, fit, blank):
     design = sc.find_design(random_panel(), **periods)
     assert (list(design.fit_periods), list(design.blank_periods)) == (list(fit), list(blank))
@@ -113,7 +110,6 @@ def test_dates_may_be_given_as_text(texas):
     assert list(design.blank_periods) == [pd.Timestamp(2010, 1, 1), pd.Timestamp(2010, 2, 1)]
 
 
-@pytest.mark.expects("UnusualOutcomeWarning")
 def test_only_the_fitting_periods_choose_the_weights():
     outcomes = random_panel().outcomes
     outcomes.iloc[:, 10:] = 0.0
