@@ -59,7 +59,7 @@ def test_the_interval_ends_where_the_test_starts_to_reject(settings, options):
     _, lower, upper = without(0).totals.loc["average"]
     alternative = options.get("alternative")
     assert np.isinf([lower, upper]).tolist() == [alternative == "less", alternative == "greater"]
-    # The forecast scales the units' own patterns by the median unit, which an effect moves a little.
+    # The forecast scales units' own patterns by the median unit, which an effect moves a little.
     step = 0.01 * (upper - lower) if options["estimator"] == "forecast" else 1e-6
     for end, outwards in ((lower, -step), (upper, step)):
         if np.isfinite(end):

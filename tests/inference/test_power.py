@@ -1,9 +1,12 @@
 """The stated power, against experiments that are really run."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
 import scdesign as sc
+from tests.markets import markets, scaled
 
 pytestmark = pytest.mark.expects("DependenceWarning")
 FIT, BLANK, LENGTH, UNITS = 30, 24, 6, 22
@@ -47,6 +50,20 @@ def test_the_stated_power_comes_true(test, drift):
         assert alarms == pytest.approx(np.mean(stated_alarms), abs=0.1)
     else:
         assert alarms == pytest.approx(0.05, abs=0.04)
+
+
+@pytest.mark.parametrize("make", [sc.find_design, partial(sc.draw_design, length=8, seed=0)])
+@pytest.mark.expects("OverfittingWarning", "ShortlistWarning")
+@pytest.mark.slow
+def test_it_comes_true_with_a_history_of_three_times_the_length(make):
+    found = []
+    for seed in range(PANELS):
+        sales = markets(seed, periods=32, walk=0.01)
+        design = make(sc.Panel(sales.iloc[:, :24]), max_treated=3)
+        lift = design.power(8, effects=[0], proportional=True).detectable.loc[8, "percent"]
+        planted = scaled(sales, design.treated.index, 24, 32, 1 + lift / 100)
+        found.append(design.estimate(sc.Panel(planted)).p_value <= 0.05)
+    assert 0.75 <= np.mean(found) <= 0.9
 
 
 @pytest.mark.parametrize("test", ["permutation", "placebo"])

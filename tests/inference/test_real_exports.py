@@ -71,7 +71,7 @@ def test_a_renamed_market_is_known_by_its_history(design):
             r"'M05'.* 3 weeks, from 13 March 2023 to 27 March 2023, by \+1.0%",
         ),
         (5, slice(10, 13), 0.5, "by −50.0% on average"),
-        (slice(None), 103, 3.5, r"\+250.0% in one week .23 December 2024"),
+        (slice(None), 102, 3.5, r"\+250.0% in one week .16 December 2024"),
         (5, slice(None), 1.5, r"'M05'.*104 weeks.*\+50.0%"),
         (slice(None), 0, 0.5, "−50.0% in one week .2 January 2023"),
         (slice(None), slice(None), 1.2, r"104 weeks.*\+20.0%"),

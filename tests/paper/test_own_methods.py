@@ -29,7 +29,7 @@ CAP = 3
 
 def synthetic(history, treat, rng):
     design = sc.find_design(history, fit=20, max_treated=CAP)
-    return design.estimate(treat(design.treated)).effects["estimate"]
+    return design.estimate(treat(design.treated), test="permutation").effects["estimate"]
 
 def at_random(history, treat, rng):
     unit = rng.choice(history.units)
@@ -72,7 +72,7 @@ def rows_of_tables_2_and_4(replications):
 
     def synthetic(history, treat, rng):
         design = sc.find_design(history, fit=20, max_treated=3)
-        return design.estimate(treat(design.treated))
+        return design.estimate(treat(design.treated), test="permutation")
 
     return {
         model: paper.monte_carlo(
@@ -274,7 +274,7 @@ def test_threads_do_not_blame_each_other_for_their_warnings():
             both.wait()
             return treat(1) and [0, 0]
 
-        return own_methods._replication(1, small_world, {"mine": method})[0, -1]
+        return own_methods._replication(1, small_world, {"mine": method})[0, -2]
 
     before = warnings.showwarning, list(warnings.filters)
     with ThreadPoolExecutor(2) as pool:
@@ -288,6 +288,20 @@ def test_a_faulty_world_is_named():
         paper.monte_carlo(str, {"mine": print}, replications=1)
     with pytest.raises(ValueError, match="each experiment period only"):
         paper.Simulation(np.ones((3, 6)), np.ones((3, 6)))
+
+
+def test_a_replication_that_stops_is_counted_and_the_run_goes_on():
+    def world(seed):
+        untreated = 100 + np.random.default_rng(seed).normal(size=(25, 35))
+        return paper.Simulation(untreated, untreated[:, -5:] * (seed != 2))  # 2 closes all
+
+    def method(history, treat, rng):
+        return sc.find_controls(history, [1, 2]).estimate(treat([1, 2]))
+
+    with pytest.warns(UserWarning, match="stopped.* in 1 of 3.*seed 2.*It was treated"):
+        results = paper.monte_carlo(world, {"mine": method}, replications=3).loc["mine"]
+    assert results.loc[2].isna().all()
+    assert results.loc[[1, 3]].notna().all(axis=None)
 
 
 def test_a_methods_warnings_come_back_as_one():
@@ -326,7 +340,7 @@ def test_other_periods_and_factors_reach_the_tables():
         world = paper.simulate("linear", seed, units=8, history=16, length=3, factors=2)
         design = sc.find_design(world.panel(), fit=12, blank=4, max_treated=2)
         with warnings.catch_warnings(action="ignore"):
-            result = design.estimate(world.panel(design))
+            result = design.estimate(world.panel(design), test="permutation")
         estimates = row.filter(like="estimate").loc[seed].tolist()
         assert estimates == pytest.approx(result.effects["estimate"].tolist())
         assert row.loc[seed, "p_value"] == pytest.approx(result.p_value)

@@ -68,7 +68,7 @@ def test_the_single_simulation():
     design = sc.find_design(world.panel(), fit=20, blank=5)
     assert design.objective_value == pytest.approx(0.164119164, abs=1e-9)
     assert design.treated.index.tolist() == [3, 4, 7, 11, 12, 14, 15]
-    assert design.estimate(world.panel(design)).p_value == 1 / 252
+    assert design.estimate(world.panel(design), test="permutation").p_value == 1 / 252
 
 
 @pytest.mark.parametrize("model", ["linear", "nonlinear", "null", "unequal"])
@@ -82,7 +82,7 @@ def test_the_monte_carlo_agrees_with_the_public_interface(model):
         (("Penalized", "1"), sc.Penalized(1, 1), None),
     ]:
         design = sc.find_design(world.panel(), objective, fit=20, blank=5, max_treated=cap)
-        result, ours = design.estimate(world.panel(design)), means.T[row]
+        result, ours = design.estimate(world.panel(design), test="permutation"), means.T[row]
         assert ours.filter(like="estimate").tolist() == pytest.approx(
             result.effects.estimate.tolist()
         )

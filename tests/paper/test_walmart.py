@@ -62,7 +62,7 @@ def test_the_bound_at_the_root_is_over_half_of_the_optimum(walmart):
 
 def test_two_stores(walmart):
     design = design_for(walmart, 2)
-    result = design.estimate(walmart)
+    result = design.estimate(walmart, test="permutation")
     assert design.treated.round(4).to_dict() == {1: 0.4554, 15: 0.5446}
     assert (result.effects.upper - result.effects.estimate).tolist() == pytest.approx(
         [51476.92] * 15, abs=0.005
@@ -96,7 +96,7 @@ def test_the_exact_count_of_two_stores(walmart):
     exact = exact_gaps(walmart, design)
     test = Options("permutation")
     assert permutation.p_value(exact[:28], exact[28:], test) == 141087796665 / 151532656696
-    result = design.estimate(walmart)
+    result = design.estimate(walmart, test="permutation")
     ours = result.gaps.to_numpy()[100:]
     assert ours == pytest.approx(exact, abs=1e-6, rel=0)  # of sales near a million
     assert result.p_value == permutation.p_value(ours[:28], ours[28:], test)
@@ -106,7 +106,7 @@ def test_the_exact_count_of_two_stores(walmart):
     ("cap", "p_value", "error"), [(3, 0.2294, 0.0194), (4, 0.0278, 0.0269), (5, 0.9381, 0.0123)]
 )
 def test_more_stores(walmart, cap, p_value, error):
-    result = design_for(walmart, cap).estimate(walmart)
+    result = design_for(walmart, cap).estimate(walmart, test="permutation")
     level = walmart.outcomes.iloc[:, 128:].to_numpy().mean()
     assert result.p_value == pytest.approx(p_value, abs=5e-5)
     assert (result.effects.estimate**2).mean() ** 0.5 / level == pytest.approx(error, abs=5e-5)
