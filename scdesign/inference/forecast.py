@@ -93,7 +93,7 @@ class Forecast:
 
         # Each period is set against the last forecast before it. The first is its own forecast.
         origins = np.maximum(history.searchsorted(np.arange(outcomes.shape[1])) - 1, 0)
-        errors = plain + self.patterns.sudden - self.levels[:, origins]
+        errors = plain + self.patterns.passed + self.patterns.sudden - self.levels[:, origins]
         self.errors = np.where(np.abs(errors) < negligible, 0.0, errors)
         covariance = _covariance(past, self.levels, horizon)
         self.precision = _invert(covariance, negligible)

@@ -23,6 +23,7 @@ RECENT = (1, 2, 3, 4)  # a move may have lasted so many periods, and still be a 
 BEFORE = 12  # periods, whose median is the level that a move started from
 LEAST_MOVES = 8  # fewer earlier moves do not show what is usual
 SUDDEN = 10  # times a unit's usual move. On real panels, smaller moves have mostly lasted.
+OUTLYING = 6  # times a unit's usual move, for one that is seen to have passed
 DEVIATIONS_PER_MEDIAN = 1.48  # a normal variable's standard deviation, over its median size
 
 
@@ -31,8 +32,9 @@ class Patterns:
 
     Attributes
     ----------
-    total : the season, the trend and the sudden move together, by unit and period
-    sudden : the sudden move alone, which only the history's last periods have
+    total : the season, the trend and the two kinds of move together, by unit and period
+    passed : dips and spikes that were over before the history ended
+    sudden : a move that was not, and so may or may not last
     slopes : the trend's rise in one period, by unit
     market : how far each unit's outcome reflects its relative one, by period
     """
@@ -55,10 +57,12 @@ class Patterns:
         own += np.outer(slopes, np.arange(span) - known)
         own = own[:, np.maximum(times, 0)]
 
-        sudden = np.zeros(outcomes.shape)
-        sudden[:, history] = _sudden((relative - own)[:, history])
+        passed, sudden = np.zeros((2, *outcomes.shape))
+        passed[:, history] = _passed((relative - own)[:, history])
+        sudden[:, history] = _sudden((relative - own - passed)[:, history])
         scales = np.outer(sizes, self.market)
-        self.total = scales * (own + sudden)
+        self.total = scales * (own + passed + sudden)
+        self.passed = scales * passed
         self.sudden = scales * sudden
         self.slopes = scales[:, history[-1]] * slopes
 
@@ -154,6 +158,20 @@ def _slopes(past: np.ndarray) -> np.ndarray:
     return trust * step / width
 
 
+def _passed(past: np.ndarray) -> np.ndarray:
+    """How far a unit strayed from its level in the recent periods, where it has since come back."""
+    passed = np.zeros(past.shape)
+    levels = _levels_before(past)[:, :-1]
+    if levels.shape[1] <= LEAST_MOVES:
+        return passed
+    moves = past[:, -levels.shape[1] :] - levels
+    limit = OUTLYING * _usual(moves, past)[:, None]
+    is_back = np.abs(past[:, -1:] - levels) < limit / 2
+    strayed = np.where((np.abs(moves) > limit) & is_back, moves, 0)[:, -BEFORE:]
+    passed[:, -strayed.shape[1] :] = strayed
+    return passed
+
+
 def _sudden(past: np.ndarray) -> np.ndarray:
     """How far each unit's last few periods lie from the level before them, if that is unusual."""
     sudden = np.zeros(past.shape)
@@ -174,17 +192,27 @@ def last_moves(
     """
     found = np.zeros((3, len(series)))
     record = np.full(len(series), float(factor))
-    before = min(BEFORE, series.shape[1] // 3)
-    levels = np.median(sliding_window_view(series, before, axis=1), axis=2)
-    rounding = ROUNDING * np.abs(series).max() + TINY
+    levels = _levels_before(series)
+    before = series.shape[1] - levels.shape[1] + 1
     for length in lengths:
         if series.shape[1] - before - length < LEAST_MOVES * np.sqrt(length):
             break
         means = sliding_window_view(series[:, before:], length, axis=1).mean(axis=2)
         moves = means - levels[:, :-length]
-        usual = DEVIATIONS_PER_MEDIAN * np.median(np.abs(moves), axis=1)
-        surprise = np.abs(moves[:, -1]) / (usual + rounding)
+        surprise = np.abs(moves[:, -1]) / _usual(moves, series)
         move = [np.full(len(series), length), levels[:, -length - 1], moves[:, -1]]
         found = np.where(surprise > record, move, found)
         record = np.maximum(record, surprise)
     return found[0].astype(int), found[1], found[2]
+
+
+def _levels_before(series: np.ndarray) -> np.ndarray:
+    """The median of each run of periods: the level from which the next period moves."""
+    before = min(BEFORE, series.shape[1] // 3)
+    return np.median(sliding_window_view(series, before, axis=1), axis=2)
+
+
+def _usual(moves: np.ndarray, series: np.ndarray) -> np.ndarray:
+    """The standard deviation of each row's ordinary moves, which is never quite zero."""
+    rounding = ROUNDING * np.abs(series).max() + TINY
+    return DEVIATIONS_PER_MEDIAN * np.median(np.abs(moves), axis=1) + rounding
