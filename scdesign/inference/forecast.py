@@ -18,6 +18,7 @@ from .rank_test import Residuals, tolerance
 SMOOTHINGS = np.array([0.02, 0.05, 0.1, 0.2, 0.35, 0.6, 1.0])
 # A smoothing's weight in a unit's level falls by a factor of e for this much more loss.
 LOSS_PER_FOLD = 0.3
+LEANING = 0.5  # towards a unit's own smoothings. Going all the way erred more on real panels.
 # Errors at the experiment's horizon are the right ones, but they overlap, and so are few.
 HORIZON_SHARE = 0.3
 FADING = 1.5  # the oldest error counts e to this power less than the latest
@@ -30,7 +31,7 @@ MOST_NEGATIVE = 0.01  # an outcome such as sales may have this share of negative
 LEAST_OWN = 1e-9  # share of a unit's variance that counts as its own, even if it has a twin
 
 # The doubt: what the history suggests that a design's forecast may still get wrong.
-LEAST_BIAS = 1  # standard error: the rank test allows for a smaller bias by itself
+LEAST_BIAS = 0.7  # standard errors: the rank test allows for a smaller bias by itself
 MARGIN = 1.5  # a bias may come back larger than it was
 MOST_YEARS = 3
 TREND_SHARE = 0.1  # of a trend's rise since the middle of the history, since few are straight
@@ -211,7 +212,7 @@ def _best_levels(
     weights = np.exp((losses.min(axis=0) - losses) / LOSS_PER_FOLD)
     preferred = np.einsum("sj,sjt->jt", weights / weights.sum(axis=0), own_levels)
     market_level = _levels(np.nan_to_num(market)[None])[best]
-    return levels[best] + (preferred - own_levels[best]) * market_level
+    return levels[best] + LEANING * (preferred - own_levels[best]) * market_level
 
 
 def _levels(past: np.ndarray) -> np.ndarray:

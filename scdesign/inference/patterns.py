@@ -18,12 +18,12 @@ NEIGHBOURS = 0.7  # the most that a doubtful season borrows from the periods on 
 LONGEST_JAGGED = 7  # in a week, one day says nothing about the next
 LEAST_LEVEL = 0.05  # of a unit's mean: a season is not measured against a level near zero
 BLOCKS = 6  # stretches of the history, whose steps must agree for a trend to count
-LEAST_TREND = 5  # standard errors. Weaker trends did not last, on real panels.
+LEAST_TREND = 4  # standard errors. Weaker trends did not last, on real panels.
 RECENT = (1, 2, 3, 4)  # a move may have lasted so many periods, and still be a passing one
 BEFORE = 12  # periods, whose median is the level that a move started from
 LEAST_MOVES = 8  # fewer earlier moves do not show what is usual
 SUDDEN = 10  # times a unit's usual move. On real panels, smaller moves have mostly lasted.
-OUTLYING = 6  # times a unit's usual move, for one that is seen to have passed
+OUTLYING = 5  # times a unit's usual move, for one that is seen to have passed
 DEVIATIONS_PER_MEDIAN = 1.48  # a normal variable's standard deviation, over its median size
 
 

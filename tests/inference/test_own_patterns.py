@@ -109,6 +109,14 @@ def test_a_late_move_that_may_last_widens_the_interval(weeks, by):
     assert all(holds(result, 0) for result in with_late_move(weeks, by))
 
 
+@pytest.mark.parametrize(("first", "stop", "by"), [(102, 103, 0.3), (100, 102, 0.6), (101, 102, 2)])
+def test_a_dip_or_spike_that_has_passed_changes_neither_estimate_nor_interval(first, stop, by):
+    sales = markets(walk=0.015)
+    changed = scaled(sales, CHOSEN, first, stop, by)
+    clean, result = (analyse(chosen(each), each).totals.loc["percent"] for each in (sales, changed))
+    assert result.tolist() == pytest.approx(clean.tolist(), abs=2)
+
+
 def test_a_soft_launch_is_measured_from_its_start():
     results = []
     for seed in SEEDS:
