@@ -52,8 +52,9 @@ def screen_history(
     is_given = (fit is not None and blank is not None) or is_list(blank)
     is_given |= fit is not None and fitted[-1] == len(periods) - 1
     share = None if is_given else unusual.unfinished_share(table)
-    is_unfinished = share is not None and not kept.has_times(Calendar(periods).times[-1])
-    if is_unfinished:
+    skipped = 0
+    if share is not None and not kept.has_times(Calendar(periods).times[-1]):
+        skipped = 1
         fitted, held = split(periods[:-1], fit, blank)
         notes.append(
             f"{_not_over(periods[-1], share)} It is left out, and the experiment begins after it."
@@ -74,7 +75,7 @@ def screen_history(
             f"{_describe(events)} Such a {unit_word()} is neither treated nor a control, unless "
             f"{setting('keep')} names it."
         )
-    return Screened(fitted, held, constraints, Screening(int(is_unfinished), vouched, tuple(notes)))
+    return Screened(fitted, held, constraints, Screening(skipped, vouched, tuple(notes)))
 
 
 def _barring(constraints: Constraints, events: pd.DataFrame, units: pd.Index) -> Constraints:
@@ -90,7 +91,7 @@ def _barring(constraints: Constraints, events: pd.DataFrame, units: pd.Index) ->
             f"would do untreated. Correct the data, treat another {unit_word()}, or design on the "
             f"periods since then. If its history is right, set {_naming('keep', needed.index)}."
         )
-    barred = {
+    barred: dict[str, Any] = {
         role: [*getattr(constraints, role), *events.index.difference(named(role), sort=False)]
         for role in ("never_treat", "never_control")
     }
