@@ -24,6 +24,7 @@ SOURCES = {
 # Pages that only a checkout has, with the titles that they get in the contents.
 EXTRA_PAGES = {
     "README.md": "Getting started",
+    "CHANGELOG.md": "Changelog",
     "figures/README.md": "The files of the figures and tables",
 }
 EXHIBITS = ("Figure", "Table")
@@ -82,6 +83,7 @@ PARTS = {
         "data/*",
         "docs/*",
         "docs/bibliography.md",
+        "CHANGELOG.md",
     ),
 }
 
