@@ -123,17 +123,21 @@ def test_the_draw_is_fair_and_the_shortlist_does_not_depend_on_it():
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
-def test_the_p_values_stay_uniform_with_units_excluded(every_draw, estimator):
+def test_the_p_values_stay_uniform_with_units_excluded(every_draw, estimator, monkeypatch):
     # One candidate loses all its treated units, and so cannot be analysed or serve as a reference.
     excluded = {*every_draw[0].treated.index, 5}
     left = [design for design in every_draw if set(design.treated.index) - excluded]
     assert 1 < len(left) < CANDIDATES
     options = {"estimator": estimator, "exclude": excluded, "alpha": 0.2}
+    cautious = [design.estimate(lifted(design, 0), **options).p_value for design in left]
+    # A design's doubt can only raise its p-value. Without any, the ranks must be exactly uniform.
+    monkeypatch.setattr("scdesign.inference.forecast.Forecast.doubt", lambda *_: 0.0)
     results = [design.estimate(lifted(design, 0), **options) for design in left]
     # Candidates that have become the same tie, and share the highest of their ranks.
     p_values = np.array([result.p_value for result in results])
     assert [np.mean(p_values <= p) for p in p_values] == pytest.approx(p_values)
     assert len(set(p_values)) > len(left) / 2
+    assert (cautious >= p_values).all()
 
 
 @pytest.mark.parametrize("unit", [0, 3, 8, 12])
