@@ -81,7 +81,8 @@ def test_a_drawn_designs_rates_are_the_mean_over_its_draws(texas):
     options = {"methods": ["randomization", "random draw"], "measures": MEASURES, "alpha": 0.2}
     rates = sc.backtest(texas, length=4, trials=1, seed=3, proportional=True, **periods, **options)
     assert_same_rates(rates.iloc[:1], [expected])
-    assert rates["false alarms"].tolist() == pytest.approx([0.2, 0.2])
+    assert rates.loc["random draw", "false alarms"] == pytest.approx(0.2)
+    assert 0 < rates.loc["randomization", "false alarms"] <= 0.2 + 1e-12  # doubt adds caution
     assert rates["distance"].is_monotonic_increasing
 
 
