@@ -86,6 +86,10 @@ def _print_any_text() -> None:
 def _carry_out(command: str, flags: list[str]) -> int:
     if command == "lab":
         return _lab(flags)
+    if command in ("design", "analyse"):
+        from . import experiment
+
+        return experiment.main(command, flags)
     options = _parser(command).parse_args(flags)
     if command == "test":
         return _test(options)
