@@ -28,7 +28,7 @@ FORECAST_REPLAYS = 12  # enough dates to meet every season
 LEAST_KNOWN = 1 / 2  # of the history: a forecast that knew less would err much more
 # A real experiment errs more than its replays, by this multiple of its length over the history's.
 # The replays overlap, and a shortlist was chosen because it had erred little in those very periods.
-# The multiples were measured on real panels.
+# The multiples were chosen on real panels, and the calibration notebook measures what they deliver.
 REPLAY_MARGINS = {"placebo": 0.8, "randomization": 1.6}
 MOST_SHARE = 1 / 3  # with less history, the replays know so little that they err more themselves
 # A replayed experiment is a quarter as long as the fitting periods. It steps back by one to two

@@ -40,7 +40,7 @@ HISTORY_FACTOR = 5
 HISTORY_WIDTHS = 30
 MOST_JUMPS = 3  # in one unit's history: any more are part of its usual range
 PERIODS_PER_JUMP = 12  # a short history has too few values to spare for that many
-MOST_SHARE = 1 / 3  # of the units: where more stand out, it is the period that is unusual
+MOST_UNUSUAL = 1 / 3  # of the units: where more stand out, it is the period that is unusual
 
 # The last period is compared with the one before it, and with the same one a cycle earlier.
 CYCLES = {"day": 7, "month": 12, "quarter": 4}
@@ -123,7 +123,7 @@ def in_history(outcomes: np.ndarray) -> np.ndarray:
     highest = ranked[:, [-1 - allowed]]
     if not amounts:
         events = _beyond(relative, lowest, highest, HISTORY_FACTOR)
-        is_rough = np.mean(events > 0, axis=0) > MOST_SHARE
+        is_rough = np.mean(events > 0, axis=0) > MOST_UNUSUAL
         return np.where(is_rough, 0, events)
     jumps = relative > highest + HISTORY_WIDTHS * (highest - lowest)
     # The outcome itself must stand out too, since a ratio jumps when the market is near zero.
