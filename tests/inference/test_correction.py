@@ -53,7 +53,10 @@ def test_lowers_the_error_when_the_fit_is_poor():
         design = sc.find_design(
             world.panel(), sc.WeaklyTargeted(1), fit=20, blank=5, max_treated=1, constraints=forced
         )
-        results = [design.estimate(world.panel(design), bias_correction=c) for c in (False, True)]
+        results = [
+            design.estimate(world.panel(design), test="permutation", bias_correction=correct)
+            for correct in (False, True)
+        ]
         errors.append([result.effects["estimate"] - world.unit_effects[row] for result in results])
     plain, corrected = np.sqrt(np.mean(np.square(errors), axis=(0, 2)))
     assert corrected < 0.75 * plain
