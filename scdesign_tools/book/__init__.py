@@ -1,11 +1,11 @@
 """The saved notebooks and the manual as one book, built by Sphinx in a scratch folder.
 
-`contents` prepares the pages, `conf` sets up Sphinx, and `extensions` adds the book's own steps.
-The lecture slides are published with it: `decks` prepares them, and `slides` has their settings.
+`index.md` has the order of the pages, `contents` prepares them, `conf` sets up Sphinx, and
+`extensions` adds the book's own steps. The lecture slides are published with the book: `decks`
+prepares them, and `slides` has their settings.
 """
 
 import base64
-import contextlib
 import io
 import json
 import os
@@ -19,7 +19,7 @@ from sphinx.errors import SphinxError
 from sphinx.util.console import strip_escape_sequences
 from sphinx.util.docutils import docutils_namespace, patch_docutils
 
-from scdesign.basics.files import folder_lock, write_together
+from scdesign.basics.files import write_atomically
 
 from .. import RunError
 from . import decks
@@ -102,15 +102,12 @@ def _files(folder: Path) -> dict[str, Path]:
 
 
 def _publish(book: dict[str, bytes], folder: Path) -> None:
-    """Replace the earlier book, whole or not at all, and leave every other file alone."""
+    """Replace the earlier book, and leave every other file alone."""
     inventory = folder / INVENTORY
-    folder.mkdir(parents=True, exist_ok=True)
-    with folder_lock(folder / "book"):  # so that the lock's file lies inside the folder
-        earlier = inventory.read_text("utf-8").splitlines() if inventory.exists() else []
-        contents: dict[Path, str | bytes] = {folder / name: book[name] for name in book}
-        write_together(contents | {inventory: "\n".join(sorted(book))})
-        for name, file in _files(folder).items():
-            if name in earlier and name not in book:
-                file.unlink()
-                with contextlib.suppress(OSError):  # The folder stays if anything else is in it.
-                    file.parent.rmdir()
+    earlier = inventory.read_text("utf-8").splitlines() if inventory.exists() else []
+    for name, file in _files(folder).items():
+        if name in earlier and name not in book:
+            file.unlink()
+    write_atomically(inventory, "\n".join(sorted(book)))
+    for name, content in book.items():
+        write_atomically(folder / name, content)

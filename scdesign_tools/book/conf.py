@@ -23,7 +23,10 @@ myst_dmath_double_inline = True
 myst_dmath_allow_space = False
 myst_dmath_allow_digits = False
 smartquotes_action = "D"  # Dashes only: a quoted value must stay fit to paste into code.
-suppress_warnings = ["myst.strikethrough"]  # It says only that formats other than HTML lack it.
+suppress_warnings = [
+    "myst.strikethrough",  # It says only that formats other than HTML lack it.
+    "toc.not_readable",  # A wheel lacks some pages. One that `index.md` omits still gets a warning.
+]
 
 # This one file of MathJax needs no font and no other script, unless its menu asks for one.
 mathjax_path = "tex-svg-full.js"

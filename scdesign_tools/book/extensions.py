@@ -1,6 +1,5 @@
 """The book's own steps in Sphinx: links, source listings, pictures and the API reference."""
 
-import base64
 import html
 import inspect
 import pkgutil
@@ -23,10 +22,8 @@ from sphinx.util.osutil import relative_uri
 from sphinx.util.typing import stringify_annotation
 
 import scdesign
-from scdesign.basics.files import write_atomically
 
-from .. import notebook
-from ..notebook import alt_texts, figures
+from ..notebook import alt_texts
 from .contents import locate
 from .decks import BUILT, deck_files
 
@@ -103,7 +100,10 @@ def _resolved(app: Sphinx, link: nodes.Element) -> nodes.Element:
 
 
 def list_sources(app: Sphinx) -> Iterator[tuple[str, dict[str, Any], str]]:
-    """A page for each source file that was linked to."""
+    """A page for each source file that was linked to.
+
+    `sphinx.ext.viewcode` lists only what the API reference shows, and the manual links to more.
+    """
     formatter = HtmlFormatter(linespans="line")
     for file in sorted(Path(app.srcdir).rglob("*.py")):
         name = file.relative_to(app.srcdir).as_posix()
@@ -140,24 +140,12 @@ def fetch_images(app: Sphinx, page: nodes.document) -> None:
             LOG.warning(f"{address} has no alt text. Write one in ![...].", location=image)
         if "://" in address:
             LOG.warning(f"{address} needs the network. Link to a copy of it.", location=image)
-        elif not fetch(app, name := project_name(app, address)):
-            _recover_exhibit(app, name)
+        else:
+            fetch(app, project_name(app, address))  # Sphinx warns if there is no such file
 
 
 def _drawn_by_a_cell(image: nodes.image) -> bool:
     return image.parent.get("mime_type", "").startswith("image/")
-
-
-def _recover_exhibit(app: Sphinx, name: str) -> None:
-    """A wheel has no `figures` folder, but the cell that saves a figure there also shows it."""
-    path = PurePosixPath(name)
-    if path.parent.as_posix() != "figures":
-        return
-    for file in sorted(app.srcdir.glob("notebooks/*.ipynb")):
-        for cell in notebook.read(file).cells:
-            if f'"{path.stem}"' in cell.source and (drawn := figures(cell)):
-                write_atomically(app.srcdir / name, base64.b64decode(drawn[0].data["image/png"]))
-                return
 
 
 # --- The search index ---

@@ -28,9 +28,9 @@ SAID = "So $x^2$.\n\n| a |\n| - |\n| b |"
 ANSWER = "<details>\n<summary>Answer</summary>\n\nIt is **quokka**.\n\n</details>"
 
 
-def write_project(docs, notebooks, data):
-    drawing = showing('save_figure(ax, "figure_2")', picture(0), alt="Two paths.")
-    save(notebooks / "single_simulation.ipynb", "", drawing)
+def write_project(docs, notebooks, data, figures):
+    files.write_atomically(figures / "figure_2.png", base64.b64decode(picture(0)["image/png"]))
+    save(notebooks / "single_simulation.ipynb", "")
     save(notebooks / "exhibits.ipynb", "")
     save(
         notebooks / "course/1_why.ipynb",
@@ -48,7 +48,7 @@ def write_project(docs, notebooks, data):
     link = "[`Plan.rules`](../scdesign/plan/specification.py)"
     files.write_atomically(docs / "code.md", f"# Code\n\n{link} and again {link}")
     files.write_atomically(docs / "method.md", "# Method\n\n## The aims\n\n[Terms](../LICENSE)")
-    files.write_atomically(docs / "unforeseen.md", "# Unforeseen")
+    files.write_atomically(docs / "performance.md", "# Performance")
     files.write_atomically(data / "a.csv", "1,2")
 
 
@@ -58,9 +58,11 @@ def page(folder, name):
 
 @pytest.fixture(scope="module")
 def package(tmp_path_factory):
-    """The project as a wheel installs it, with no figures, README or licence."""
+    """The project as a wheel installs it, with one figure, and no README or licence."""
     package = tmp_path_factory.mktemp("site") / "scdesign"
-    write_project(package / "_docs", package / "_notebooks", package / "_data")
+    write_project(
+        package / "_docs", package / "_notebooks", package / "_data", package / "_figures"
+    )
     return package
 
 
@@ -79,20 +81,20 @@ def built(package, tmp_path_factory):
 
 @pytest.fixture
 def checkout(project):
-    write_project(project / "docs", project / "notebooks", project / "data")
+    write_project(project / "docs", project / "notebooks", project / "data", project / "figures")
     files.write_atomically(project / "LICENSE", "Free.")
     files.write_atomically(project / "README.md", "# Read me")
     return project
 
 
-def test_front_page_has_a_notebooks_picture_and_four_parts(built):
+def test_front_page_has_a_picture_and_four_parts(built):
     front = page(built, "index").article
     assert (built / front.img["src"]).read_bytes() == base64.b64decode(picture(0)["image/png"])
     parts = {
         part["id"]: [link["href"] for link in part.select(".toctree-wrapper a")]
         for part in front.select("section section")
     }
-    assert "Figures 4, 5, OA.5-OA.8: On single_simulation" in front.text
+    assert "Figures 4, 5, OA.5–OA.8: One simulated experiment" in front.text
     assert parts == {
         "the-course": [f"{LESSON}.html"],
         "the-paper": [
@@ -101,7 +103,7 @@ def test_front_page_has_a_notebooks_picture_and_four_parts(built):
             "notebooks/single_simulation.html",
         ],
         "your-own-experiment": [],
-        "the-reference": ["api.html", "docs/code.html", "docs/unforeseen.html"],
+        "the-reference": ["api.html", "docs/code.html", "docs/performance.html"],
     }
 
 
@@ -206,7 +208,7 @@ def test_mistakes_stop_only_a_strict_build_and_a_rebuild_tidies_up(checkout, tmp
     assert (folder / "README.html").is_file()
     earlier = contents(folder)
 
-    (checkout / "docs/unforeseen.md").unlink()
+    (checkout / "docs/performance.md").unlink()
     prose = "[a](gone.md) [b](../docs/method.md#lost) ![c](https://example.invalid/c.png)"
     cells = [new_markdown_cell(prose), showing("draw()", picture(3), picture(4), alt="Only one.")]
     save(checkout / "notebooks/edited.ipynb", "", *cells)
@@ -217,11 +219,12 @@ def test_mistakes_stop_only_a_strict_build_and_a_rebuild_tidies_up(checkout, tmp
     for cell, words in [(3, "gone.md"), (3, "lost"), (3, "network"), (4, "no alt text")]:
         (warning,) = (warning for warning in warnings if words in warning)
         assert warning.startswith(f"notebooks/edited.ipynb, cell {cell}:")
+    assert any("edited.ipynb" in warning and "toctree" in warning for warning in warnings)
 
     write_book(folder)
     assert capsys.readouterr().err.splitlines() == warnings
     assert (folder / "notebooks/edited.html").is_file()
-    assert not list(folder.rglob("unforeseen*"))
+    assert not list(folder.rglob("performance*"))
     assert own.read_text() == "Mine."
 
 
