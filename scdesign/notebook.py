@@ -57,7 +57,6 @@ __all__ = [
 ]
 
 COLORS = [TREATED, CONTROL, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", INK]
-NOTICE = "scdesign_notice"  # in an output's metadata: a text that the runner also prints
 _settings: dict[str, Any] = {}
 
 
@@ -113,11 +112,8 @@ def say_supported(claims: dict[str, Any], expect_all: bool) -> None:
 
 def say_unused(reason: str, **changed: bool) -> None:
     """Name the parameters that were changed although this run does not use them."""
-    from IPython.display import Markdown, display
-
     if names := [name for name in changed if changed[name]]:
-        text = f"This run does not use {Wording.listed(names)}, {reason}."
-        display(Markdown(f"> **Note.** {plain(text)}"), metadata={NOTICE: text})
+        say(f"> **Note.** This run does not use {plain(Wording.listed(names))}, {reason}.")
 
 
 def sliders(**controls: Any) -> Callable[[Callable[..., None]], None]:

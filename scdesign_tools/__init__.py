@@ -1,6 +1,6 @@
 """The tools beside the library: the commands, the book, the course and the experiment's reports.
 
-Start reading at `commands`. Only `report` is meant to be imported, and only by a notebook.
+Start reading at `commands`.
 """
 
 from importlib.util import find_spec
@@ -17,14 +17,6 @@ EXTRAS = {
 
 class RunError(Exception):
     """A failure that the user reads as a message, without a traceback."""
-
-
-class BadInput(RunError):
-    """A notebook refused its data or its parameters. `advice` says why, without the cell."""
-
-    def __init__(self, message: str, advice: str) -> None:
-        super().__init__(message)
-        self.advice = advice
 
 
 def require(extra: str) -> None:

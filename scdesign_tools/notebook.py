@@ -1,7 +1,5 @@
-"""Notebooks as documents: their saved form, their parameters and their cells."""
+"""Notebooks as documents: their saved form and their cells."""
 
-import ast
-import json
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,11 +7,8 @@ from typing import Any
 
 import nbformat
 from nbformat import NotebookNode
-from nbformat.v4 import new_markdown_cell
 
 from scdesign.basics.files import write_atomically
-from scdesign.display.text import plain
-from scdesign.notebook import NOTICE
 
 from . import RunError
 from .runs import Run
@@ -25,8 +20,8 @@ METADATA = {
 FOLDED = ("hide-input", "interactive", "solution", "hidden-check", "answer", "remove-cell")
 UNCOMPARED = "nbval-ignore-output"
 WIDGET = "application/vnd.jupyter.widget-view+json"
-
 UNSHOWN = ("hidden-check", "remove-cell")
+LOCAL_LINK = re.compile(r"\]\((?!\w+:|#)")
 
 
 def read(path: Path) -> NotebookNode:
@@ -37,6 +32,22 @@ def read(path: Path) -> NotebookNode:
         raise RunError(f"The notebook {path} is missing. Restore it from the project.") from None
     except (ValueError, nbformat.ValidationError) as error:
         raise RunError(f"{path} is not a readable notebook: {error}") from None
+
+
+def source_of(run: Run) -> NotebookNode:
+    """The notebook to execute. One that is saved in `runs` gets its own title, and says so."""
+    notebook = read(run.source_path)
+    notebook.metadata = nbformat.from_dict(METADATA)
+    if run.parameters:
+        for cell in notebook.cells:
+            if cell.cell_type == "markdown":
+                cell.source = LOCAL_LINK.sub("](../", cell.source)
+        _, _, text = notebook.cells[0].source.partition("\n")
+        notebook.cells[0].source = (
+            f"# {run.title}\n\n*This is papermill's run of [{run.source}](../{run.source}.ipynb) "
+            f"for {run.exhibits}. Edit that one, since each run replaces this file.*\n{text}"
+        )
+    return notebook
 
 
 def write(notebook: NotebookNode, path: Path) -> None:
@@ -51,6 +62,10 @@ def saved_form(notebook: NotebookNode) -> str:
         cell.id = f"cell-{position}"
         for stamp in ("execution", "papermill"):
             cell.metadata.pop(stamp, None)
+        if tagged(cell, "injected-parameters"):
+            cell.source = cell.source.rstrip()
+        if cell.metadata.get("tags") == []:
+            del cell.metadata["tags"]
         # Prose folds itself, with <details>: running a collapsed Markdown cell would open it.
         if cell.cell_type == "code" and any(tagged(cell, tag) for tag in FOLDED):
             cell.metadata.jupyter = {"source_hidden": True}
@@ -74,76 +89,6 @@ def authored(path: Path) -> list[tuple[str, str, set[str]]]:
 def tagged(cell: NotebookNode, tag: str) -> bool:
     """Whether a cell carries a tag."""
     return tag in cell.metadata.get("tags", ())
-
-
-def defaults(run: Run) -> dict[str, Any]:
-    """The parameters that a user can set for a run, with their values."""
-    cells = [cell for cell in read(run.source_path).cells if tagged(cell, "parameters")]
-    try:
-        values = {
-            name: ast.literal_eval(value)
-            for cell in cells
-            for name, value in _assignments(cell.source)
-        }
-    except (SyntaxError, ValueError):
-        raise RunError(
-            f"The parameters cell of {run.source_path} must hold only lines like `name = literal`."
-        ) from None
-    if lost := run.parameters.keys() - values.keys():
-        raise RunError(f"{run.source_path} lacks the parameter {min(lost)!r} that {run.name} sets.")
-    return {name: value for name, value in values.items() if name not in run.parameters}
-
-
-def prepare(run: Run, changes: dict[str, Any]) -> NotebookNode:
-    """The notebook to execute, with its parameters rewritten so that they stay editable."""
-    notebook = read(run.source_path)
-    for cell in notebook.cells:
-        if tagged(cell, "parameters"):
-            cell.source = _rewrite(cell.source, run.parameters | changes)
-    return notebook
-
-
-def add_notice(notebook: NotebookNode, text: str) -> None:
-    """Put a note below an executed notebook's parameters, or else below its first cell."""
-    places = (place for place, cell in enumerate(notebook.cells) if tagged(cell, "parameters"))
-    note = new_markdown_cell(f"> **Note.** {plain(text)}", metadata={NOTICE: text})
-    notebook.cells.insert(next(places, 0) + 1, note)
-
-
-def notices(notebook: NotebookNode) -> list[str]:
-    """The notes in an executed notebook that belong on the console too."""
-    parts = [part for cell in notebook.cells for part in (cell, *cell.get("outputs", ()))]
-    return [part.metadata[NOTICE] for part in parts if NOTICE in part.get("metadata", {})]
-
-
-def _assignments(source: str) -> list[tuple[str, ast.expr]]:
-    found = []
-    for statement in ast.parse(source).body:
-        match statement:
-            case (
-                ast.Assign(targets=[ast.Name(id=name)], value=value)
-                | ast.AnnAssign(target=ast.Name(id=name), value=ast.expr() as value)
-            ):
-                found.append((name, value))
-            case _:
-                raise ValueError(ast.unparse(statement))
-    return found
-
-
-def _rewrite(source: str, values: dict[str, Any]) -> str:
-    # ast counts columns in bytes.
-    lines = source.encode().splitlines(keepends=True)
-    for name, old in reversed(_assignments(source)):
-        if name in values:
-            value = values[name]
-            # Double quotes, as the formatter wants them.
-            new = json.dumps(value, ensure_ascii=False) if isinstance(value, str) else repr(value)
-            first = old.lineno - 1
-            last = (old.end_lineno or old.lineno) - 1
-            before = lines[first][: old.col_offset]
-            after = lines[last][old.end_col_offset :]
-            lines[first : last + 1] = [before + new.encode() + after]
-    return b"".join(lines).decode()
 
 
 # --- What the book, a report and the handout need to know about cells ---

@@ -4,7 +4,6 @@ import base64
 import html
 import mimetypes
 import re
-import textwrap
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
@@ -14,8 +13,6 @@ from nbconvert import HTMLExporter
 from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
 from nbformat import NotebookNode
 from nbformat.v4 import new_markdown_cell, new_notebook
-
-from scdesign.basics.files import write_atomically
 
 from .notebook import alt_texts, figures, read, shown, tagged, title
 
@@ -35,19 +32,13 @@ PAGE = """<!DOCTYPE html>
 """
 
 
-def write_report(saved: Path, folder: Path, target: Path, heading: str = "") -> None:
-    """Write the notebook `saved`, whose links start from `folder`, as one page without its code."""
-    write_atomically(target, single_page(saved, folder, heading))
-
-
-def single_page(saved: Path, folder: Path, heading: str = "") -> str:
-    """The text of that page. `saved` may also be a Markdown file. A `heading` replaces its own."""
+def single_page(saved: Path, folder: Path) -> str:
+    """A notebook without its code, or a Markdown file, whose links start from `folder`."""
     if saved.suffix == ".md":
         notebook = new_notebook(cells=[new_markdown_cell(saved.read_text("utf-8"))])
     else:
         notebook = read(saved)
-    cells = [cell for cell in shown(notebook) if not tagged(cell, "solution")]
-    notebook.cells = _without_empty_sections(cells)
+    notebook.cells = [cell for cell in shown(notebook) if not tagged(cell, "solution")]
     for cell in notebook.cells:
         _describe_figures(cell)
     exporter = HTMLExporter(
@@ -61,32 +52,8 @@ def single_page(saved: Path, folder: Path, heading: str = "") -> str:
     exporter.log.setLevel("ERROR")
     body = BeautifulSoup(exporter.from_notebook_node(notebook)[0], "html.parser")
     _stand_alone(body, folder)
-    if heading and body.h1:
-        body.h1.string = heading
-    name = html.escape(heading or title(notebook))
+    name = html.escape(title(notebook))
     return PAGE.format(title=name, style=STYLE.read_text("utf-8"), body=body)
-
-
-def headline(saved: Path) -> str:
-    """The parts of a notebook's outputs that have the class `headline`, for a terminal."""
-    outputs = [output for cell in read(saved).cells for output in cell.get("outputs", ())]
-    pages = [output.get("data", {}).get("text/html", "") for output in outputs]
-    parts = BeautifulSoup("".join(pages), "html.parser").select(".headline")
-    return "\n".join(textwrap.fill(" ".join(part.stripped_strings), 100) for part in parts)
-
-
-def _without_empty_sections(cells: list[NotebookNode]) -> list[NotebookNode]:
-    """A section whose heading is tagged `if-output` is left out if its code shows nothing."""
-    sections: list[list[NotebookNode]] = []
-    for cell in cells:
-        if not sections or (cell.cell_type == "markdown" and cell.source.startswith("## ")):
-            sections.append([])
-        sections[-1].append(cell)
-    kept = []
-    for section in sections:
-        if any(cell.get("outputs") for cell in section) or not tagged(section[0], "if-output"):
-            kept += section
-    return kept
 
 
 def _describe_figures(cell: NotebookNode) -> None:

@@ -1,31 +1,31 @@
-"""Running notebooks side by side, and publishing each one's results once it has succeeded."""
+"""Running notebooks side by side, and saving each one's results once it has succeeded."""
 
-import contextlib
-import itertools
 import os
+import re
 import tempfile
-import threading
 import time
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import joblib
 from tqdm import tqdm
 
 from scdesign import datasets
 from scdesign.basics import environment
-from scdesign.display.wording import Wording
+from scdesign.basics.files import write_atomically
+from scdesign.paper import scorecard
 
 from . import RunError, kernel, notebook
-from .publish import Finished, collect, lend, publish
 from .runs import Folders, Run
 
 MOST_KERNELS = 4  # each takes a few hundred megabytes, and more would find nothing to do
 MONTE_CARLOS = 2  # long runs that go on at the same time, and so share the workers
 WAKE_SECONDS = 0.2  # on Windows, a wait with no end would not hear Ctrl-C
-Result = TypeVar("Result")
+# The files that belong in `figures`. Whatever else a notebook writes goes below `build`.
+EXHIBITS = re.compile(r"(figure|table)_.*|scorecard\.csv|exhibits\.tex|as_printed\.csv")
+Files = dict[Path, bytes]
 
 
 def regenerate(
@@ -36,38 +36,39 @@ def regenerate(
     # One change diverts every run, so that the scorecard sees the tables made with it.
     folders = Folders.choose(out, in_place=not any(changes.values()))
     folders.results.mkdir(parents=True, exist_ok=True)
-    needy = [run for run in runs if _needs_download(run, changes[run.name])]
+    needy = [run for run in runs if run.needs_download(changes[run.name])]
     absences = {name: absence_of(name) for name in dict.fromkeys(run.download for run in needy)}
     missed = [run for run in needy if absences[run.download]]
     possible = [run for run in runs if run not in missed or run.fallback]
-    kernels, workers = share_cores(possible)
-    numbers = itertools.count(1)
+    at_once, workers = _share_cores(possible)
+    kernels = kernel.Kernels(timeout)
 
-    def execute(run: Run, called_off: threading.Event) -> Finished:
-        _say(f"[{next(numbers)}/{len(possible)}] {run.name}: {run.exhibits}")
-        parameters = changes[run.name]
-        place = folders
-        if run in missed:
-            _say(f"      without the {run.download} file, into {folders.build}")
-            parameters = parameters | run.fallback
-            place = Folders(folders.build, folders.build)
-        unused = sorted(set().union(*changes.values()) - notebook.defaults(run).keys())
-        return _run(run, parameters, unused, place, timeout, workers, called_off)
+    def execute(run: Run) -> Files:
+        _say(f"{run.name}: {run.exhibits}")
+        if run not in missed:
+            return _execute(run, changes[run.name], folders, kernels, workers)
+        _say(f"      without the {run.download} file, into {folders.build}")
+        aside = Folders(folders.build, folders.build)
+        return _execute(run, changes[run.name] | run.fallback, aside, kernels, workers)
 
     kernel.warm_up()
     saved = []
-    with contextlib.closing(side_by_side(possible, kernels, execute)) as results:
-        for finished in results:
-            publish(finished)
-            saved.append(finished.target)
+    with ThreadPoolExecutor(at_once) as pool:
+        try:
+            for files in _in_turn(possible, at_once, lambda run: pool.submit(execute, run)):
+                _save(files)
+                saved += [path for path in files if path.suffix == ".ipynb"]
+        finally:
+            kernels.call_off()
     print(f"\nFinished in {time.monotonic() - started:.0f} s.")
     if len(missed) < len(runs):
         print(f"Results: {folders.results / 'notebooks'} and {folders.figures}")
-    for name, absence in absences.items():
-        if absence:
-            own = [run for run in missed if run.download == name]
-            listed = "".join(f"  {run.name}: {run.exhibits}\n" for run in own)
-            print(f"\nNot regenerated, because the {name} file is missing:\n{listed}\n{absence}")
+    for name in dict.fromkeys(run.download for run in missed):
+        print(f"\nNot regenerated, because the {name} file is missing:")
+        for run in missed:
+            if run.download == name:
+                print(f"  {run.name}: {run.exhibits}")
+        print(f"\n{absences[name]}")
     return saved
 
 
@@ -82,46 +83,39 @@ def absence_of(name: str) -> str | None:
     return None
 
 
-def _needs_download(run: Run, changes: dict[str, Any]) -> bool:
-    opted_out = bool(run.fallback) and run.fallback.items() <= changes.items()
-    return bool(run.download) and not opted_out and not changes.get(run.own_file)
-
-
-def _run(
-    run: Run,
-    changes: dict[str, Any],
-    unused: list[str],
-    folders: Folders,
-    timeout: int,
-    workers: int,
-    called_off: threading.Event,
-) -> Finished:
+def _execute(
+    run: Run, changes: dict[str, Any], folders: Folders, kernels: kernel.Kernels, workers: int
+) -> Files:
+    """Run a notebook into a scratch folder, and return what it made, by where that belongs."""
     started = time.monotonic()
-    document = notebook.prepare(run, changes)
     original = notebook.authored(run.source_path)
-    target = folders.results / "notebooks" / run.path
+    files = {}
     with tempfile.TemporaryDirectory(prefix="scdesign-", ignore_cleanup_errors=True) as name:
         scratch = Path(name)
-        # Any other run starts with no exhibits, so that all those that it leaves are its own.
-        lent = lend(folders.figures, scratch) if run.reads_figures else {}
-        (scratch / "figures").mkdir(exist_ok=True)
+        (scratch / "figures").mkdir()
         store = Path(os.environ.get("SCDESIGN_STORE") or folders.build / "store")
-        variables = kernel.environment(scratch, store, folders.build)
-        variables["SCDESIGN_WORKERS"] = str(workers)
-        variables["SCDESIGN_FLAGS"] = " ".join(run.flags)
+        variables = kernel.environment(scratch, store)
+        variables |= {"SCDESIGN_WORKERS": str(workers), "SCDESIGN_EXHIBITS": str(folders.figures)}
         log = folders.build / "logs" / f"{run.name}.log"
-        kernel.execute(document, run.source_path, variables, timeout, log, called_off)
-        exhibits = collect(scratch)
-    # What it was lent is not new, and may be out of date by now.
-    exhibits = {path: content for path, content in exhibits.items() if lent.get(path) != content}
+        path = run.source_path.with_stem(run.path.stem)
+        source = notebook.source_of(run)
+        executed = kernels.execute(source, run.parameters | changes, path, variables, log)
+        for file in sorted((scratch / "figures").iterdir()):
+            folder = folders.results if EXHIBITS.fullmatch(file.name) else folders.build
+            files[folder / "figures" / file.name] = file.read_bytes()
+    target = folders.results / "notebooks" / run.path
     if target == run.source_path and notebook.authored(target) != original:
         raise RunError(f"{target} was edited while it ran. Your edit is kept: run it again.")
-    if unused:
-        notebook.add_notice(document, f"This notebook does not use {Wording.listed(unused)}.")
-    for notice in notebook.notices(document):
-        _say(f"      {run.name}: {notice}")
     _say(f"      {run.name} done in {time.monotonic() - started:.1f} s")
-    return Finished(document, target, exhibits, folders)
+    return files | {target: notebook.saved_form(executed).encode()}
+
+
+def _save(files: Files) -> None:
+    for path, content in files.items():
+        if path.name == scorecard.FILE:
+            scorecard.update(path, content.decode())
+        else:
+            write_atomically(path, content)
 
 
 def _say(line: str) -> None:
@@ -129,39 +123,25 @@ def _say(line: str) -> None:
         print(line, flush=True)
 
 
-# --- Sharing the cores ---
-
-
-def share_cores(runs: list[Run]) -> tuple[int, int]:
+def _share_cores(runs: list[Run]) -> tuple[int, int]:
     """How many notebooks run at once, and how many workers each may start."""
     cores = environment.workers() or joblib.cpu_count()
     if any(run.timed for run in runs):
         return 1, cores
-    long_runs = sum(run.long for run in runs)
-    sharing = MONTE_CARLOS if long_runs > 1 else 1
+    sharing = MONTE_CARLOS if sum(run.long for run in runs) > 1 else 1
     return min(cores, MOST_KERNELS), max(1, cores // sharing)
 
 
-def side_by_side(
-    runs: list[Run], kernels: int, execute: Callable[[Run, threading.Event], Result]
-) -> Generator[Result, None, None]:
-    """Each run's result, as it ends. A run starts only after the caller has had those it needs.
-
-    The event is set when the rest are called off, by an error or by Ctrl-C.
-    """
+def _in_turn(runs: list[Run], at_once: int, start: Callable[[Run], Future]) -> Iterator[Files]:
+    """Each run's files, as it ends. A run starts only after the caller has had those it needs."""
     waiting = sorted(runs, key=lambda run: not run.long)  # so that no long run starts late
     unfinished = {run.name for run in runs}
-    running: dict[Future[Result], Run] = {}
-    called_off = threading.Event()
-    with ThreadPoolExecutor(kernels) as pool:
-        try:
-            while unfinished:
-                ready = [run for run in waiting if unfinished.isdisjoint(run.after)]
-                for run in ready[: kernels - len(running)]:
-                    waiting.remove(run)
-                    running[pool.submit(execute, run, called_off)] = run
-                for future in wait(running, WAKE_SECONDS, FIRST_COMPLETED).done:
-                    yield future.result()
-                    unfinished.remove(running.pop(future).name)
-        finally:
-            called_off.set()
+    running: dict[Future, Run] = {}
+    while unfinished:
+        ready = [run for run in waiting if unfinished.isdisjoint(run.after)]
+        for run in ready[: at_once - len(running)]:
+            waiting.remove(run)
+            running[start(run)] = run
+        for future in wait(running, WAKE_SECONDS, FIRST_COMPLETED).done:
+            yield future.result()
+            unfinished.remove(running.pop(future).name)

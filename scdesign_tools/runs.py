@@ -15,75 +15,90 @@ class Run:
 
     name: str
     exhibits: str
-    family: str = ""  # the run that this one varies, and whose name brings it too
-    parameters: dict[str, Any] = field(default_factory=dict)  # those that no flag changes
+    source: str = ""  # the notebook, if it has several runs. Its name brings them all.
+    parameters: dict[str, Any] = field(default_factory=dict)  # that make this run what it is
+    title: str = ""  # of the copy that is saved in `runs`, if there are such parameters
     folder: str = ""
     stage: str = "default"  # or "--all", or "by name"
     long: bool = False
-    after: tuple[str, ...] = ()  # runs whose replications or scores it uses, if they run too
-    reads_figures: bool = False  # it needs the scorecard and the exhibits as they stand
+    after: tuple[str, ...] = ()  # runs whose replications or exhibits it uses, if they run too
     timed: bool = False  # it measures speed, so nothing may run beside it
     download: str = ""  # the data set that it needs and that is not shipped
     fallback: dict[str, Any] = field(default_factory=dict)  # parameters that do without it
     own_file: str = ""  # the parameter that names a user's file to take its place
-    # If its advice is worded for the command line, the parameters that have flags of their own.
-    flags: tuple[str, ...] = ()
 
     @property
     def path(self) -> Path:
-        """Where the notebook is, below a `notebooks` folder."""
-        return Path("runs" if self.family else self.folder, f"{self.name}.ipynb")
+        """Where the executed notebook is saved, below a `notebooks` folder."""
+        if self.parameters:
+            return Path("runs", f"{self.name}.ipynb")
+        return self.source_path.relative_to(resource("notebooks"))
 
     @property
     def source_path(self) -> Path:
         """The notebook that is executed."""
-        return resource("notebooks") / self.path
+        return resource("notebooks") / self.folder / f"{self.source or self.name}.ipynb"
+
+    def needs_download(self, changes: dict[str, Any]) -> bool:
+        """Whether it still needs its data set under these parameters."""
+        opted_out = bool(self.fallback) and self.fallback.items() <= changes.items()
+        return bool(self.download) and not opted_out and not changes.get(self.own_file)
 
 
-SHORTHANDS = ("file", "unit", "time", "outcome")
-FIGURES = ("walmart", "clustering", "single_simulation")
-TABLES = (
-    "simulation",
-    "simulation_nonlinear",
-    "simulation_null",
-    "randomization",
-    "randomization_walmart",
-)
-RUNS = (
+FIGURES = (
     Run("walmart", "Figures 2, 3, OA.1-OA.4", download="Walmart", fallback={"dataset": "texas"}),
     Run("clustering", "Figure 1"),
     Run("single_simulation", "Figures 4, 5, OA.5-OA.8"),
-    Run("simulation", "Tables 2, OA.1", long=True),
-    Run("simulation_nonlinear", "Tables 3, OA.2", "simulation", {"model": "nonlinear"}, long=True),
+)
+TABLES = (
+    Run("simulation_linear", "Tables 2 and OA.1", "simulation", long=True),
+    Run(
+        "simulation_nonlinear",
+        "Tables 3 and OA.2",
+        "simulation",
+        {"model": "nonlinear"},
+        "When outcomes are curved: the nonlinear model",
+        long=True,
+    ),
     Run(
         "simulation_null",
         "Table 4",
         "simulation",
         {"model": "null"},
+        "When the treatment does nothing: the size of the test",
         long=True,
-        after=("simulation",),
+        after=("simulation_linear",),
     ),
-    Run("randomization", "Table 5", long=True, after=("simulation",)),
+    Run(
+        "randomization_simulation",
+        "Table 5",
+        "randomization",
+        long=True,
+        after=("simulation_linear",),
+    ),
     Run(
         "randomization_walmart",
         "Table 1",
         "randomization",
         {"dataset": "walmart"},
+        "Why not just randomize? On 45 real stores",
         long=True,
         download="Walmart",
     ),
+)
+RUNS = (
+    *FIGURES,
+    *TABLES,
     Run(
         "scorecard",
         "every table against the published one",
         long=True,
-        after=(*TABLES, "as_printed"),
-        reads_figures=True,
+        after=(*(run.name for run in TABLES), "as_printed"),
     ),
     Run(
         "exhibits",
         "all 20 exhibits on one page, beside the published values",
-        after=(*FIGURES, *TABLES),
-        reads_figures=True,
+        after=tuple(run.name for run in FIGURES + TABLES),
     ),
     Run("as_printed", "the simulations, as the paper's text states them", stage="--all", long=True),
     Run("theory", "the assumptions and the theorems, in pictures", stage="--all", long=True),
@@ -92,7 +107,7 @@ RUNS = (
         "the additions in the authors' later programs",
         stage="--all",
         long=True,
-        after=("simulation", "simulation_nonlinear"),
+        after=("simulation_linear", "simulation_nonlinear"),
     ),
     Run(
         "other_designs",
@@ -115,12 +130,7 @@ RUNS = (
         download="eBay",
         own_file="experiment_file",
     ),
-    Run(
-        "your_experiment",
-        "a design and its analysis, for your own file",
-        stage="--all",
-        flags=SHORTHANDS,
-    ),
+    Run("your_experiment", "a design and its analysis, for your own file", stage="--all"),
     Run(
         "calibration",
         "each analysis's false alarms, coverage and power",
@@ -153,9 +163,9 @@ def _lesson(name: str) -> Run:
 
 
 def select(names: list[str], everything: bool = False) -> list[Run]:
-    """The runs called for. A notebook's name brings its family, and `course` every lesson."""
+    """The runs called for. A notebook's name brings all its runs, and `course` every lesson."""
     runs = catalogue()
-    aliases = {run.name: {run.name, run.family, run.folder} - {""} for run in runs}
+    aliases = {run.name: {run.name, run.source, run.folder} - {""} for run in runs}
     known = sorted(set().union(*aliases.values()))
     if unknown := [name for name in names if name not in known]:
         raise RunError(f"There is no run called {unknown[0]!r}. Choose from: {', '.join(known)}.")

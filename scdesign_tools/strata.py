@@ -11,7 +11,7 @@ from scdesign.basics.environment import bars_hidden
 from scdesign.paper import authors_strata
 from scdesign.paper.authors_strata import COUNTS, SEEDS, Key, read_strata, write_strata
 from scdesign.paper.comparisons import papers_distances
-from scdesign.paper.montecarlo import code_digest, share_out
+from scdesign.paper.montecarlo import share_out
 
 from . import RunError
 from .regenerate import absence_of
@@ -41,7 +41,7 @@ def _complete(path: Path) -> None:
     if jobs:
         write_strata(path, searches)  # so that a folder that cannot be written fails at once
         bar = tqdm(total=len(wanted), initial=len(searches), unit="search", disable=bars_hidden())
-        with bar, contextlib.closing(share_out(jobs, code_digest(), is_ours=True)) as results:
+        with bar, contextlib.closing(share_out(jobs, is_ours=True)) as results:
             for count, found in enumerate(results, start=1):
                 searches |= found
                 write_strata(path, searches)

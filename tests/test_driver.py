@@ -5,7 +5,6 @@ import subprocess
 import pytest
 from packaging.requirements import Requirement
 
-from scdesign_tools import commands
 from scdesign_tools.commands import main
 from tests import driver
 from tests.tools.test_install import PROJECT
@@ -34,7 +33,7 @@ def calls(tmp_path, monkeypatch):
 @pytest.mark.parametrize("flags", [[], ["--all"], ["--quick"], ["--lowest"]])
 def test_the_command_hands_its_flag_to_the_driver_and_returns_its_status(flags, monkeypatch):
     called = []
-    monkeypatch.setattr(commands, "call", lambda command, _: called.append(command) or 3)
+    monkeypatch.setattr(subprocess, "call", lambda command, cwd: called.append(command) or 3)
     assert main(["test", *flags]) == 3
     assert called[0][2:] == ["tests.driver", *flags]
 

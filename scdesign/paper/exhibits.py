@@ -68,18 +68,11 @@ def describe_rejections(model: str, means: pd.DataFrame, blank: int, length: int
     )
 
 
-def save_simulation(results: pd.DataFrame, name: str) -> pd.DataFrame:
-    """Write a table, its standard errors and its exact version. Return the first, as printed."""
-    return printed(_save_versions(results, name, "replicated"))
-
-
-def _save_versions(results: pd.DataFrame, name: str, version: str) -> pd.DataFrame:
-    """Write one version's table, its standard errors and the exact table. Return the first."""
-    means, errors = summarize(results, version)
-    exact, _ = summarize(results, "exact")
-    for suffix, table in {"": means, "_se": errors, "_exact": exact}.items():
-        save_table(table, name + suffix, latex=simulation_latex(table))
-    return means
+def save_simulation(results: pd.DataFrame, name: str, version: str = "replicated") -> pd.DataFrame:
+    """Write the means of one version of the weights, and return them as printed."""
+    means, _ = summarize(results, version)
+    save_table(means, name, latex=simulation_latex(means))
+    return printed(means)
 
 
 def publish_simulation(
@@ -94,10 +87,10 @@ def publish_simulation(
     counts = {}
     for number, table in zip(TABLES[model], results, strict=False):
         name = f"table_{number.lower().replace('.', '')}"
-        _save_versions(table, name, "replicated" if as_published else "exact")
-        replicated, _ = summarize(table, "replicated")
+        save_simulation(table, name, "replicated" if as_published else "exact")
+        replicated, errors = summarize(table, "replicated")
         exact, _ = summarize(table, "exact")
-        scores = record_scores(number, replicated, exact, as_published=as_published)
+        scores = record_scores(number, (replicated, exact, errors), as_published=as_published)
         counts[f"Table {number}"] = tally(scores)
     return pd.DataFrame(counts).T
 
@@ -111,12 +104,9 @@ def exact_errors(errors: pd.DataFrame) -> pd.DataFrame:
 
 
 def save_comparison(errors: pd.DataFrame, name: str, digits: int) -> pd.DataFrame:
-    """Write each method's mean error at each cap, and its standard errors. Return the means."""
-    by_cap = errors.drop(columns=list(EXACT), errors="ignore").groupby("cap")
-    means = by_cap.mean()
-    standard_errors = by_cap.sem()
+    """Write each method's mean error at each cap, and return it."""
+    means = errors.drop(columns=list(EXACT), errors="ignore").groupby("cap").mean()
     save_table(means, name, latex=comparison_latex(means, digits))
-    save_table(standard_errors, f"{name}_se", latex=comparison_latex(standard_errors, digits + 1))
     return means.round(digits)
 
 
@@ -125,14 +115,13 @@ def publish_comparison(dataset: str, errors: pd.DataFrame, as_published: bool) -
     number, quantity, digits = COMPARISONS[dataset]
     exact = exact_errors(errors)
     save_comparison(errors if as_published else exact, f"table_{number}", digits)
-    exact_means = exact.groupby("cap").mean()
-    save_table(exact_means, f"table_{number}_exact", latex=comparison_latex(exact_means, digits))
 
-    def cells(table: pd.DataFrame) -> pd.DataFrame:
-        means = table.groupby("cap").mean().rename(index=str, columns={"SC": "Constrained"})
-        return means.unstack().to_frame(quantity)
+    def cells(table: pd.DataFrame, statistic: str) -> pd.DataFrame:
+        by_cap = table.groupby("cap").agg(statistic)
+        return by_cap.rename(index=str, columns={"SC": "Constrained"}).unstack().to_frame(quantity)
 
-    scores = record_scores(number, cells(errors), cells(exact), as_published=as_published)
+    versions = (cells(errors, "mean"), cells(exact, "mean"), cells(errors, "sem"))
+    scores = record_scores(number, versions, as_published=as_published)
     return scores.droplevel("quantity")
 
 

@@ -3,7 +3,6 @@
 import contextlib
 import functools
 import hashlib
-import io
 import math
 import numbers
 import os
@@ -19,13 +18,14 @@ from tqdm import tqdm
 
 from scdesign import solvers
 from scdesign.basics.environment import bar_stream, bars_hidden, workers
-from scdesign.basics.files import PACKAGE, write_atomically
+from scdesign.basics.files import PACKAGE
 from scdesign.notebook import output_folder
 
 BATCH = 25  # replications stored together: an interrupted run loses under a second
 LEAST_BATCHES = 32  # of a user's task, which may be slow, so that every core gets some
-SEAL_BYTES = 32
+CONNECT_SECONDS = 10  # for a Dask scheduler to answer
 Task = Callable[..., np.ndarray]
+Job = Callable[[], Any]
 
 
 def replicate(task: Task, seeds: Sequence[int], **settings: Any) -> np.ndarray:
@@ -41,27 +41,28 @@ def replicate(task: Task, seeds: Sequence[int], **settings: Any) -> np.ndarray:
     is_ours = _is_ours(task) and all(map(_is_plain, settings.values()))
     size = BATCH if is_ours else min(BATCH, math.ceil(len(seeds) / LEAST_BATCHES))
     batches = [tuple(map(int, seeds[i : i + size])) for i in range(0, len(seeds), size)]
-    folder = output_folder("SCDESIGN_STORE", "store")
-    code = code_digest()
+    folder = output_folder("SCDESIGN_STORE", "store") if is_ours else None
+    stored = joblib.Memory(folder, verbose=0, compress=True).cache(_result, ignore=["job"])
+    name = repr((code_digest(), task.__module__, task.__qualname__, sorted(settings.items())))
+    jobs = {batch: functools.partial(_run, task, batch, settings) for batch in batches}
 
-    def path(batch: tuple[int, ...]) -> Path:
-        key = repr((code, task.__module__, task.__qualname__, sorted(settings.items()), batch))
-        return folder / f"{task.__name__}-{hashlib.sha256(key.encode()).hexdigest()[:24]}.bin"
-
-    results = {batch: _load(path(batch)) if is_ours else None for batch in batches}
-    pending = [batch for batch in batches if results[batch] is None]
+    pending = [job for batch, job in jobs.items() if not stored.check_call_in_cache(name, batch, 0)]
     if pending:
         solvers.warm_up()  # once, so that the workers find the kernels on disk
-        jobs = [functools.partial(_run, task, batch, settings, code) for batch in pending]
-        with contextlib.closing(share_out(jobs, code, is_ours)) as finished:
+        with contextlib.closing(share_out(pending, is_ours)) as finished:
             bar = tqdm(
                 finished, total=len(pending), leave=False, file=bar_stream(), disable=bars_hidden()
             )
             for batch, result in bar:
-                if is_ours:
-                    _store(path(batch), result)
-                results[batch] = result
-    return np.concatenate(list(map(np.asarray, results.values())))
+                jobs[batch] = functools.partial(tuple, (batch, result))
+                stored(name, batch, jobs[batch])
+    return np.concatenate([stored(name, batch, jobs[batch]) for batch in batches])
+
+
+def _result(name: str, batch: tuple[int, ...], job: Job) -> np.ndarray:
+    """What is stored. It is stored by this process, since a cluster's workers have other disks."""
+    _, result = job()
+    return result
 
 
 def _is_ours(task: Task) -> bool:
@@ -84,56 +85,32 @@ def code_digest() -> str:
     return digest.hexdigest()
 
 
-def _run(
-    task: Task, batch: tuple[int, ...], settings: dict[str, Any], code: str
-) -> tuple[tuple[int, ...], np.ndarray]:
-    _require_code(code)
+def _run(task: Task, batch: tuple[int, ...], settings: dict[str, Any]) -> tuple[Any, np.ndarray]:
     return batch, np.array([task(seed, **settings) for seed in batch])
 
 
-def _require_code(code: str) -> None:
+def share_out(jobs: Sequence[Job], is_ours: bool) -> Generator[Any, None, None]:
+    """Each job's result, as it ends, from the cluster or from this computer's cores."""
+    count = min(len(jobs), workers() or joblib.cpu_count())
+    with contextlib.ExitStack() as stack:
+        if address := os.environ.get("SCDESIGN_SCHEDULER"):
+            from distributed import Client  # Dask is optional
+
+            client = stack.enter_context(Client(address, timeout=CONNECT_SECONDS))
+            stack.enter_context(joblib.parallel_config("dask", client=client))
+            count = -1
+        else:
+            if count > 1 and not is_ours:  # idle workers may hold an old copy of a user's module
+                get_reusable_executor(reuse=True).shutdown()
+            stack.enter_context(joblib.parallel_config("loky", inner_max_num_threads=1))
+        parallel = joblib.Parallel(count, batch_size=1, return_as="generator_unordered")
+        yield from parallel(joblib.delayed(_with_code)(code_digest(), job) for job in jobs)
+
+
+def _with_code(code: str, job: Job) -> Any:
     if code != code_digest():
         raise RuntimeError(
             "A worker has other code than this process: scdesign, numpy, scipy or numba differs. "
             "Install the same versions everywhere, and restart the kernel and the workers."
         )
-
-
-def share_out(
-    jobs: Sequence[Callable[[], Any]], code: str, is_ours: bool
-) -> Generator[Any, None, None]:
-    """Each job's result, as it ends, from the cluster or from this computer's cores."""
-    if address := os.environ.get("SCDESIGN_SCHEDULER"):
-        from .dask_cluster import run_on_cluster  # Dask is optional
-
-        yield from run_on_cluster(address, jobs, check=functools.partial(_require_code, code))
-    else:
-        count = min(len(jobs), workers() or joblib.cpu_count())
-        if count > 1 and not is_ours:  # idle workers may hold an earlier copy of a user's module
-            get_reusable_executor(reuse=True).shutdown()
-        with joblib.parallel_config("loky", inner_max_num_threads=1):
-            parallel = joblib.Parallel(count, batch_size=1, return_as="generator_unordered")
-            yield from parallel(joblib.delayed(job)() for job in jobs)
-
-
-def _store(path: Path, result: np.ndarray) -> None:
-    content = io.BytesIO()
-    np.save(content, result)
-    try:
-        write_atomically(path, _seal(path, content.getvalue()) + content.getvalue())
-    except PermissionError:
-        # Another run may have stored this batch, and Windows replaces no file that is being read.
-        if _load(path) is None:
-            raise
-
-
-def _load(path: Path) -> np.ndarray | None:
-    """A stored batch, or None if it is absent or damaged."""
-    stored = path.read_bytes() if path.is_file() else b""
-    seal = stored[:SEAL_BYTES]
-    content = stored[SEAL_BYTES:]
-    return np.load(io.BytesIO(content)) if seal == _seal(path, content) else None
-
-
-def _seal(path: Path, content: bytes) -> bytes:
-    return hashlib.sha256(path.name.encode() + content).digest()
+    return job()

@@ -1,18 +1,20 @@
 """The scorecard: every cell of the paper's tables beside ours, for comparison only."""
 
+import io
 import os
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from scdesign.basics.files import data_folder, folder_lock, write_atomically
+from scdesign.basics.files import data_folder, write_atomically
 from scdesign.notebook import figures_folder, project_folder
 
 from .causes import OTHER_SETTINGS, cause_of
 
+FILE = "scorecard.csv"
 KEYS = ["table", "design", "parameter", "quantity"]
-OURS = ["replicated", "exact"]
+OURS = ["replicated", "exact", "standard_error"]  # the last is that of the first
 DIGITS = 6  # well beyond the paper's, and short of those that differ between processors
 NEAR = (1.5, 3.5)  # units of the last printed digit: off by one, and off by up to three
 
@@ -29,59 +31,49 @@ def published_2026() -> pd.Series:
 
 
 def record_scores(
-    table: str, replicated: pd.DataFrame, exact: pd.DataFrame, *, as_published: bool = True
+    table: str, versions: tuple[pd.DataFrame, ...], *, as_published: bool = True
 ) -> pd.DataFrame:
-    """Put one table's cells in `scorecard.csv`, keep its other rows, and score the new ones.
+    """Put one table's cells in `scorecard.csv`, and return their scores.
 
-    Both tables have a row for each design and parameter, and a column for each quantity. Unless
-    they were made `as_published`, their settings are the cause of any difference.
+    The `versions` are those that `OURS` names. Each has a row for each design and parameter, and a
+    column for each quantity. Unless they were made `as_published`, their settings are the cause of
+    any difference.
     """
-    path = figures_folder() / "scorecard.csv"
-    with folder_lock(path.parent):  # notebooks that are run by hand share the file
-        card = _with_table(_card(path), table, replicated, exact, as_published)
-        write_atomically(path, card.to_csv(lineterminator="\n"))
-        return read_scores(path).loc[table]
-
-
-def _card(path: Path) -> pd.DataFrame:
-    """Every published cell, with whatever has been recorded for it."""
-    card = published()
-    if path.is_file():
-        card = card.join(_read(path).filter([*OURS, "cause"]))
-    return card.reindex(columns=["published", *OURS, "cause"]).astype(object)
-
-
-def _with_table(
-    card: pd.DataFrame,
-    table: str,
-    replicated: pd.DataFrame,
-    exact: pd.DataFrame,
-    as_published: bool,
-) -> pd.DataFrame:
-    own = card.index.get_level_values("table") == table
-    for name, cells in zip(OURS, (replicated, exact), strict=True):
-        values = cells.stack().reindex(card.index[own].droplevel("table"))
-        card.loc[own, name] = [_as_text(value) for value in values]
-    card.loc[own, "cause"] = ""
-    for cell in _score(card[own]).query("not match").index:
+    card = published().loc[[table]]
+    for name, cells in zip(OURS, versions, strict=True):
+        values = cells.stack().reindex(card.index.droplevel("table"))
+        card[name] = [_as_text(value) for value in values]
+    card["cause"] = ""
+    for cell in _score(card).query("not match").index:
         card.loc[cell, "cause"] = cause_of(cell) if as_published else OTHER_SETTINGS
-    return card
+    update(figures_folder() / FILE, card.to_csv())
+    return _score(card).loc[table]
+
+
+def update(path: Path, rows: str) -> None:
+    """Replace some rows of the scorecard at `path`, or begin it. The `rows` are CSV."""
+    card = _read(io.StringIO(rows))
+    if path.is_file():
+        card = card.combine_first(_read(path))[card.columns]
+    in_order = published().index.intersection(card.index, sort=False)
+    write_atomically(path, card.loc[in_order].to_csv(lineterminator="\n"))
 
 
 def latest_folder() -> Path:
     """The exhibits of the run under way or, in a notebook opened by hand, those saved beside it."""
-    return Path(os.environ.get("SCDESIGN_FIGURES") or project_folder() / "figures")
+    named = os.environ.get("SCDESIGN_EXHIBITS") or os.environ.get("SCDESIGN_FIGURES")
+    return Path(named or project_folder() / "figures")
 
 
 def latest_scores() -> pd.DataFrame:
     """The scores in that folder."""
     folder = latest_folder()
-    if not (folder / "scorecard.csv").is_file():
+    if not (folder / FILE).is_file():
         raise ValueError(
             "No table has been scored in this folder yet. Run the tables first, or with it: "
             "--only simulation --only randomization --only scorecard."
         )
-    return read_scores(folder / "scorecard.csv")
+    return read_scores(folder / FILE)
 
 
 def read_scores(path: Path) -> pd.DataFrame:
@@ -94,11 +86,11 @@ def read_scores(path: Path) -> pd.DataFrame:
 
 
 def _score(card: pd.DataFrame) -> pd.DataFrame:
-    scores = card[["published", *OURS]].apply(pd.to_numeric, errors="coerce")
+    scores = card.reindex(columns=["published", *OURS]).apply(pd.to_numeric, errors="coerce")
     difference = scores["replicated"] - scores["published"]
     scores["distance"] = (difference * 10.0 ** printed_digits(card)).round(DIGITS)
     scores["match"] = scores["distance"].abs() <= 0.5
-    return scores.dropna().assign(cause=card.get("cause", ""))
+    return scores.dropna(subset="replicated").assign(cause=card.get("cause", ""))
 
 
 def printed_digits(card: pd.DataFrame) -> pd.Series:
@@ -117,5 +109,5 @@ def _as_text(value: float) -> str:
     return "" if np.isnan(value) else f"{round(value, DIGITS):z.{DIGITS}f}"
 
 
-def _read(path: Path) -> pd.DataFrame:
+def _read(path: Path | io.StringIO) -> pd.DataFrame:
     return pd.read_csv(path, dtype=str, keep_default_na=False).set_index(KEYS)

@@ -9,7 +9,6 @@ import joblib
 from filelock import FileLock, Timeout
 
 from scdesign.basics.environment import workers
-from scdesign.basics.files import write_together
 
 from .. import RunError, kernel
 from ..regenerate import MOST_KERNELS, WAKE_SECONDS
@@ -21,6 +20,7 @@ from .returned import Answer, Returned, answers_in, read_returned
 from .sheets import Row, as_cell
 from .students import Owner, owners
 from .submissions import writable
+from .together import write_together
 
 CAUTION = "Grading runs the students' code on this computer, with your rights."
 STRAYS = "Some words were typed outside the exercises. The page of answers shows them."

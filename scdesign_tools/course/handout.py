@@ -14,13 +14,14 @@ from nbformat.v4 import new_code_cell, new_markdown_cell
 from nbgrader.preprocessors import ClearOutput, ClearSolutions, LockCells
 
 from scdesign import __version__
-from scdesign.basics.files import PACKAGE, write_together
+from scdesign.basics.files import PACKAGE
 
 from .. import RunError, notebook
 from ..notebook import shown, tagged
 from ..page import single_page
 from ..runs import checkout, resource, select
 from .exercises import Exercise, opened_by
+from .together import write_together
 
 FIRST_CELL = Path(__file__).with_name("first_cell.py")
 README = Path(__file__).with_name("for_students.md")

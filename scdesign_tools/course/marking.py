@@ -20,7 +20,6 @@ from scdesign import __version__
 from scdesign.basics.files import write_atomically
 
 from .. import kernel, notebook
-from ..guard import guarded
 from ..regenerate import WAKE_SECONDS
 from . import autograde, checking
 from .exercises import Exercise
@@ -143,7 +142,7 @@ def _check(exercise: Exercise) -> NotebookNode:
 def _run(path: Path, seconds: int, called_off: threading.Event) -> Marks | None:
     """Run the notebook in place. If it did not reach its end, return marks that say why."""
     folder = path.parent
-    variables = kernel.environment(folder, folder / "store", folder / "designs")
+    variables = kernel.environment(folder, folder / "store")
     # A python3 kernel in the user's home folder would hide this environment's.
     variables |= {"JUPYTER_DATA_DIR": str(folder / "jupyter"), "JUPYTER_PREFER_ENV_PATH": "1"}
     command = [sys.executable, "-P", autograde.__file__, str(path), str(seconds)]
@@ -156,8 +155,9 @@ def _run(path: Path, seconds: int, called_off: threading.Event) -> Marks | None:
         subprocess.Popen(
             command, cwd=folder, env=variables, stdout=file, stderr=file, start_new_session=True
         ) as process,
-        guarded(process.pid),
+        contextlib.ExitStack() as ending,
     ):
+        ending.callback(kernel.end_process, process.pid)
         while process.poll() is None:
             if called_off.wait(WAKE_SECONDS) or time.monotonic() > deadline:
                 return Marks(note=f"It was stopped after {limit} s. Allow it more with --timeout.")

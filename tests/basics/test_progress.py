@@ -11,7 +11,6 @@ from jupyter_client.manager import start_new_kernel
 import scdesign as sc
 from scdesign.paper.montecarlo import replicate
 from scdesign.solvers import meter
-from scdesign_tools import kernel
 
 
 class Terminal(io.StringIO):
@@ -32,10 +31,6 @@ def simulation():
     replicate(np.atleast_1d, [1])
 
 
-def runner():
-    kernel._bar("walmart", 3).close()
-
-
 @pytest.fixture(autouse=True)
 def eager_bars(tmp_path, monkeypatch):
     monkeypatch.setattr(meter, "QUIET_SECONDS", 0)
@@ -45,7 +40,7 @@ def eager_bars(tmp_path, monkeypatch):
     monkeypatch.delenv("SCDESIGN_SCHEDULER", raising=False)
 
 
-@pytest.mark.parametrize("work", [search, backtest, simulation, runner])
+@pytest.mark.parametrize("work", [search, backtest, simulation])
 @pytest.mark.parametrize(
     ("stream", "switch", "shown"),
     [(Terminal, "", True), (Terminal, "0", False), (io.StringIO, "", False)],

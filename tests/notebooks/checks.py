@@ -1,15 +1,15 @@
 """Checks of the saved notebooks and of the assignments. Each returns the problems that it found."""
 
 import re
-import shutil
 import subprocess
 import sys
 
+from scdesign.paper import scorecard
 from scdesign_tools import kernel, notebook
 from scdesign_tools.course import STUDENT_CELL_SECONDS
 from scdesign_tools.course.grading import grade
 from scdesign_tools.course.handout import write_handout
-from scdesign_tools.guard import guarded
+from scdesign_tools.regenerate import EXHIBITS
 from scdesign_tools.runs import resource, select
 
 # As in the package's command line, jsonschema does without a checker that takes seconds to load.
@@ -23,38 +23,46 @@ def stale_results(run, scratch, store):
     """How a run's saved notebook and tables differ from a fresh computation."""
     project = resource("notebooks").parent
     advice = f"Run `python run_all.py --only {run.name}`."
-    cells = notebook.read(run.source_path).cells
+    saved = resource("notebooks") / run.path
+    cells = notebook.read(saved).cells
+    written = [cell.source for cell in cells if not notebook.tagged(cell, "injected-parameters")]
+    if written != [cell.source for cell in notebook.source_of(run).cells]:
+        return [f"{run.path} is not a run of {run.source_path.name} as it stands. {advice}"]
     # nbval passes over cells that never ran.
     if any(cell.source.strip() and cell.get("execution_count", 0) is None for cell in cells):
         return [f"{run.path} has cells that were never executed. {advice}"]
 
     fresh, committed = scratch / "figures", project / "figures"
-    if run.reads_figures:
-        shutil.copytree(committed, fresh)
-    fresh.mkdir(parents=True, exist_ok=True)
-    if (committed / "scorecard.csv").is_file():
-        shutil.copy(committed / "scorecard.csv", fresh)
-    variables = kernel.environment(scratch, store, scratch / "designs")
+    fresh.mkdir(parents=True)
+    variables = kernel.environment(scratch, store) | {"SCDESIGN_EXHIBITS": str(committed)}
     variables["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"  # the others would add a second to each run
-    command = [sys.executable, *NBVAL, run.source_path]
-    # On Windows a kernel's workers outlive it. They would hold a pipe open, so the output goes to a
-    # file, and a guard ends them.
-    log = scratch / "nbval.log"
-    with (
-        log.open("wb") as file,
-        subprocess.Popen(command, cwd=project, env=variables, stdout=file, stderr=file) as nbval,
-        guarded(nbval.pid),
-    ):
-        nbval.wait()
+    command = [sys.executable, *NBVAL, saved]
+    log = scratch / "nbval.log"  # on Windows, a kernel's workers would hold a pipe open
+    with log.open("wb") as file:
+        nbval = subprocess.run(command, cwd=project, env=variables, stdout=file, stderr=file)
     problems = [f"nbval: {log.read_text('utf-8', 'replace')}"] if nbval.returncode else []
 
     def lines(file):
-        return file.read_bytes().splitlines() if file.is_file() else None
+        return file.read_bytes().splitlines() if file.is_file() else []
 
-    for table in sorted(file.relative_to(fresh) for file in fresh.rglob("*")):
-        if table.suffix in (".csv", ".tex") and lines(fresh / table) != lines(committed / table):
-            problems.append(f"figures/{table} is not what its notebook writes now. {advice}")
+    for table in sorted([*fresh.glob("*.csv"), *fresh.glob("*.tex")]):
+        expected = lines(committed / table.name)
+        if table.name == scorecard.FILE:  # a run writes only its own tables' rows
+            own = {line.partition(b",")[0] for line in lines(table)}
+            expected = [line for line in expected if line.partition(b",")[0] in own]
+        if EXHIBITS.fullmatch(table.name) and lines(table) != expected:
+            problems.append(f"figures/{table.name} is not what its notebook writes now. {advice}")
     return problems
+
+
+def with_parameters(path, values):
+    """The notebook at `path`, with those of the `values` that it has as parameters."""
+    document = notebook.read(path)
+    for cell in document.cells:
+        if notebook.tagged(cell, "parameters"):
+            own = [name for name in values if re.search(f"^{name} =", cell.source, re.MULTILINE)]
+            cell.source += "".join(f"\n{name} = {values[name]!r}" for name in own)
+    return document
 
 
 def wrong_marks(scratch, parameters):
@@ -65,13 +73,10 @@ def wrong_marks(scratch, parameters):
     returned = scratch / "returned"
     write_handout(returned / "blank")
     for lesson in select(["course"]):
-        solutions = notebook.prepare(lesson, parameters)
+        solutions = with_parameters(lesson.source_path, parameters)
         # Students have no model answers, and other tests run those.
         solutions.cells = [cell for cell in solutions.cells if not notebook.tagged(cell, "answer")]
-        blank = notebook.read(returned / "blank" / lesson.path.name)
-        for cell in blank.cells:
-            if notebook.tagged(cell, "parameters"):
-                cell.source = notebook._rewrite(cell.source, parameters)
+        blank = with_parameters(returned / "blank" / lesson.path.name, parameters)
         notebook.write(solutions, returned / "solutions" / lesson.path.name)
         notebook.write(blank, returned / "blank" / lesson.path.name)
     marks = grade(returned, scratch / "grades" / "all", STUDENT_CELL_SECONDS)

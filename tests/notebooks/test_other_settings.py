@@ -7,6 +7,7 @@ import pytest
 
 from scdesign.notebook import say_supported
 from scdesign.paper.exhibits import describe_rejections
+from scdesign.paper.scorecard import read_scores
 from scdesign_tools import notebook
 from scdesign_tools.commands import main
 
@@ -43,7 +44,9 @@ def test_other_sizes_get_exact_weights_and_none_of_the_papers_numbers(tmp_path):
     assert "regression does harm" not in said["randomization"]
 
     figures = tmp_path / "figures"
-    assert (figures / "table_2.csv").read_text() == (figures / "table_2_exact.csv").read_text()
+    exact = read_scores(figures / "scorecard.csv")["exact"]["2", "Constrained", "2", "RMSE"]
+    table = pd.read_csv(figures / "table_2.csv").query("design == 'Constrained' and parameter == 2")
+    assert table["RMSE"].item() == pytest.approx(exact, abs=1e-4)
     assert pd.read_csv(figures / "table_5.csv")["REG"].isna().all()
 
 
@@ -85,11 +88,8 @@ def test_the_walmart_comparison_takes_other_weeks_and_names_what_it_does_not_use
     said = said_in(tmp_path / "notebooks/runs/randomization_walmart.ipynb")
     assert "from 1 July 2011" in said and "does not always win" in said
 
-    console = capsys.readouterr().out
-    assert "This run does not use noise" in said and "This run does not use noise" in console
-    unused = "This notebook does not use fit, noise and replications."
-    assert f"clustering: {unused}" in console
-    assert unused in (tmp_path / "notebooks/clustering.ipynb").read_text("utf-8")
+    assert "This run does not use noise" in said
+    assert "clustering does not use fit, noise, replications." in capsys.readouterr().out
 
 
 @pytest.mark.slow

@@ -27,7 +27,7 @@ def run(folder, shift=0, **changes):
 
 def test_a_known_lift_is_found_on_both_scales(tmp_path):
     assert run(tmp_path) == 0
-    errors = pd.read_csv(tmp_path / "figures/real_experiment.csv", index_col="estimator")
+    errors = pd.read_csv(tmp_path / "build/figures/real_experiment.csv", index_col="estimator")
     assert (
         errors.loc[["forecast", "difference in differences"], ["levels", "logarithms"]]
         .lt(0.5)
@@ -38,7 +38,7 @@ def test_a_known_lift_is_found_on_both_scales(tmp_path):
 
 def test_negative_outcomes_have_no_logarithms(tmp_path):
     assert run(tmp_path, shift=120) == 0
-    assert "logarithms" not in pd.read_csv(tmp_path / "figures/real_experiment.csv")
+    assert "logarithms" not in pd.read_csv(tmp_path / "build/figures/real_experiment.csv")
 
 
 @pytest.mark.parametrize(

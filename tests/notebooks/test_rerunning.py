@@ -10,7 +10,8 @@ import matplotlib.pyplot as plt
 import pandas as pd
 import pytest
 
-from scdesign_tools import notebook, runs
+from scdesign_tools import runs
+from tests.notebooks.checks import with_parameters
 
 pytestmark = pytest.mark.slow
 
@@ -61,6 +62,6 @@ def test_a_second_run_of_a_cell_shows_the_same(lesson, own_style, monkeypatch):
     monkeypatch.setattr("scdesign.notebook.sliders", at_both_ends)
     monkeypatch.setattr("scdesign.notebook.say", print)
     names = {}
-    for cell in notebook.prepare(lesson, SMALL).cells:
+    for cell in with_parameters(lesson.source_path, SMALL).cells:
         if cell.cell_type == "code":
             assert run(cell.source, names) == run(cell.source, names), cell.source

@@ -2,6 +2,8 @@
 
 import pytest
 
+from scdesign.paper.comparisons import compare_on_simulations
+from scdesign.paper.experiments import number_treated, run_designs, summarize
 from scdesign_tools.book import write_book
 from scdesign_tools.runs import select
 from tests.notebooks.checks import stale_results, wrong_marks
@@ -40,6 +42,22 @@ class TestPaper:
     @cases(PAPER)
     def test_is_up_to_date(self, problems):
         assert problems() == ""
+
+    @pytest.mark.slow
+    def test_the_authors_later_programs_agree_with_an_independent_prototype(
+        self, store, monkeypatch
+    ):
+        monkeypatch.setenv("SCDESIGN_STORE", str(store))
+        seeds = range(1, 1001)
+        counts = [number_treated(model, seeds).iloc[0] for model in ("linear", "nonlinear")]
+        assert counts == pytest.approx([6.756, 6.508], abs=5e-4)
+        unequal = summarize(run_designs("unequal", seeds)[0], "replicated")[0]["RMSE"]
+        found = [unequal["Unconstrained", ""], unequal["Constrained", "1"]]
+        assert found == pytest.approx([1.361, 3.454], abs=5e-4)
+        one_treated = compare_on_simulations(seeds, model="nonlinear").loc[1].mean()
+        errors = {"SC": 4.272, "RND": 12.707, "REG": 14.262, "1-NN": 8.019, "5-NN": 7.420}
+        errors["unweighted"] = 8.404
+        assert one_treated[list(errors)].to_dict() == pytest.approx(errors, abs=5e-4)
 
 
 class TestOtherNotebooks:

@@ -70,10 +70,10 @@ def test_the_digest_follows_the_source(tmp_path, monkeypatch):
     assert len(digests) == 2
 
 
-@pytest.mark.parametrize("damage", [lambda b: b"", lambda b: b[:-3], lambda b: b[:-1] + b"\x01"])
+@pytest.mark.parametrize("damage", [lambda b: b"", lambda b: b[:-20], lambda b: b[:-9] + bytes(9)])
 def test_a_damaged_result_is_recomputed(task, store, damage):
     replicate(task, [3])
-    (path,) = store.iterdir()
+    (path,) = store.rglob("output.pkl")
     path.write_bytes(damage(path.read_bytes()))
     assert replicate(task, [3]).item() == 9 and task.calls == [3, 3]
 
@@ -99,13 +99,13 @@ def test_a_cluster_that_loses_a_worker_midway(store, monkeypatch):
 
         def lose_a_worker():
             for _ in range(6000):
-                if any(store.glob("*.bin")):
+                if any(store.glob("**/output.pkl")):
                     break
                 time.sleep(0.02)
             nanny = cluster.workers[0]
             nanny.auto_restart = False
             nanny.process.process._process.kill()
-            stored_at_the_loss.append(len(list(store.glob("*.bin"))))
+            stored_at_the_loss.append(len(list(store.glob("**/output.pkl"))))
 
         saboteur = threading.Thread(target=lose_a_worker)
         saboteur.start()

@@ -17,6 +17,7 @@ from scdesign import paper
 from scdesign.paper import own_methods
 from scdesign.paper.comparisons import compare
 from scdesign.paper.experiments import run_designs
+from scdesign.paper.scorecard import read_scores
 
 pytestmark = pytest.mark.expects("ReplicationWarning")
 
@@ -85,12 +86,12 @@ def rows_of_tables_2_and_4(replications):
 
 
 def assert_exact_rows(results):
-    for model, number in (("linear", 2), ("null", 4)):
-        table = pd.read_csv(Path(__file__).parents[2] / f"figures/table_{number}_exact.csv")
-        (row,) = table.query("design == 'Constrained' and parameter == 3").itertuples()
+    scores = read_scores(Path(__file__).parents[2] / "figures/scorecard.csv").sort_index()
+    for model, number in (("linear", "2"), ("null", "4")):
+        row = scores["exact"][number, "Constrained", "3"]
         ours = results[model].assign(rejects=results[model]["p-value"] < 0.05).mean()
         assert ours[["MAE", "RMSE", "p-value", "rejects"]].tolist() == pytest.approx(
-            [row.MAE, row.RMSE, row.p_value, row.rejection_rate], abs=1e-4
+            row[["MAE", "RMSE", "p_value", "rejection_rate"]].tolist(), abs=1e-4
         )
     # This value is from an independent prototype, on the authors' draws.
     assert results["linear"]["RMSE"].mean() == pytest.approx(1.356, abs=5e-4)

@@ -26,26 +26,21 @@ def scratch(tmp_path, monkeypatch):
 
 def cell(design, quantity, value):
     table = pd.DataFrame({quantity: [value]}, pd.MultiIndex.from_tuples([(design, "2")]))
-    return table, table
-
-
-def committed(name):
-    table = pd.read_csv(FIGURES / f"{name}.csv", dtype={"parameter": str})
-    return table.fillna({"parameter": ""}).set_index(["design", "parameter"])
+    return table, table, table / 10
 
 
 def test_a_table_replaces_its_own_scores_and_keeps_the_others(tmp_path):
-    record_scores("1", *cell("RND", "NRMSE", 0.3124))
-    record_scores("5", *cell("RND", "RMSE", 1.0))
-    record_scores("5", *cell("RND", "RMSE", 4.72))
+    record_scores("1", cell("RND", "NRMSE", 0.3124))
+    record_scores("5", cell("RND", "RMSE", 1.0))
+    record_scores("5", cell("RND", "RMSE", 4.72))
     scores = read_scores(tmp_path / "scorecard.csv")
     assert scores[["distance", "match"]].to_numpy().tolist() == [[0.4, True], [2.0, False]]
-    assert len(pd.read_csv(tmp_path / "scorecard.csv")) == 1255
+    assert scores["standard_error"].tolist() == [0.03124, 0.472]
 
 
 def test_only_a_cell_that_differs_has_a_cause():
     def cause(design, value, **options):
-        return record_scores("5", *cell(design, "RMSE", value), **options)["cause"].item()
+        return record_scores("5", cell(design, "RMSE", value), **options)["cause"].item()
 
     assert cause("STR", 3.48) == causes.UNKNOWN
     assert cause("STR", 3.53) == ""
@@ -53,12 +48,12 @@ def test_only_a_cell_that_differs_has_a_cause():
     assert cause("RND", 3.48) == causes.UNKNOWN
 
 
-def test_a_scorecard_without_causes_is_read_and_kept(tmp_path):
-    record_scores("1", *cell("RND", "NRMSE", 0.3124))
+def test_a_scorecard_with_fewer_columns_is_read_and_kept(tmp_path):
+    record_scores("1", cell("RND", "NRMSE", 0.3124))
     path = tmp_path / "scorecard.csv"
-    pd.read_csv(path, dtype=str).drop(columns="cause").to_csv(path, index=False)
+    pd.read_csv(path, dtype=str).drop(columns=["standard_error", "cause"]).to_csv(path, index=False)
     assert read_scores(path)["cause"].tolist() == [""]
-    record_scores("5", *cell("RND", "RMSE", 4.70))
+    record_scores("5", cell("RND", "RMSE", 4.70))
     assert read_scores(path)["replicated"].tolist() == [0.3124, 4.70]
 
 
@@ -103,15 +98,3 @@ def test_every_cell_that_differs_has_its_cause():
         causes.LARGE_BETA: 38,
         causes.SIGN: 1,
     }
-
-
-def test_the_tables_of_the_authors_later_programs():
-    counts = committed("revision_number_treated").T["Unconstrained", ""]
-    assert counts[["linear", "nonlinear"]].tolist() == [6.756, 6.508]
-    unequal = committed("revision_unequal")["RMSE"]
-    found = [unequal["Unconstrained", ""], unequal["Constrained", "1"]]
-    assert found == pytest.approx([1.361, 3.454], abs=5e-4)
-    one_treated = pd.read_csv(FIGURES / "revision_randomization.csv", index_col="cap").loc[1]
-    errors = {"SC": 4.272, "RND": 12.707, "REG": 14.262, "1-NN": 8.019, "5-NN": 7.420}
-    errors["unweighted"] = 8.404
-    assert one_treated[list(errors)].to_dict() == pytest.approx(errors, abs=5e-4)

@@ -4,7 +4,7 @@ import pytest
 from bs4 import BeautifulSoup
 from nbformat.v4 import new_markdown_cell
 
-from scdesign_tools.page import write_report
+from scdesign_tools.page import single_page
 from tests.tools.outputs import picture, showing
 from tests.tools.tiny import save
 
@@ -12,8 +12,8 @@ pytestmark = pytest.mark.slow
 
 
 def report(folder, *cells):
-    write_report(save(folder / "a.ipynb", "", *cells), folder, folder / "a.html")
-    return BeautifulSoup((folder / "a.html").read_text("utf-8"), "html.parser").body
+    page = single_page(save(folder / "a.ipynb", "", *cells), folder)
+    return BeautifulSoup(page, "html.parser").body
 
 
 def test_each_figure_has_its_own_alt_text(tmp_path):

@@ -1,24 +1,29 @@
 """The runner, on a project of tiny notebooks."""
 
-import asyncio
+import errno
 import os
 import re
 import signal
 import subprocess
+import sys
 
 import pytest
+from nbformat.v4 import new_markdown_cell
 
-from scdesign.basics import files
+from scdesign.paper.scorecard import read_scores
 from scdesign_tools import notebook
-from scdesign_tools.commands import changes_by_run, main
-from scdesign_tools.publish import join_scorecards
-from scdesign_tools.runs import select
+from scdesign_tools.commands import main
+from scdesign_tools.parameters import changes_by_run, defaults
+from scdesign_tools.runs import resource, select
+from tests.basics.test_files import refuse
+from tests.basics.test_progress import Terminal
 from tests.conftest import dataset_or_skip
 from tests.notebooks.checks import stale_results
-from tests.tools.tiny import SCORE, SETUP, code, contents, runner, save
+from tests.tools.tiny import SETUP, TABLE, code, contents, runner, save
 
 pytestmark = pytest.mark.slow
 
+DATA = resource("data")
 SLIDER = """import ipywidgets
 from scdesign.notebook import say, sliders
 sliders(x=ipywidgets.IntSlider(3))(lambda x: say(str(x)))"""
@@ -31,9 +36,10 @@ def test_names_select_runs_in_order(project):
     save(project / "notebooks/course/1_why.ipynb", "")
     assert names(["randomization", "walmart"]) == [
         "walmart",
-        "randomization",
+        "randomization_simulation",
         "randomization_walmart",
     ]
+    assert names(["simulation_linear"]) == ["simulation_linear"]
     assert names(["course"]) == ["1_why"]
     assert names([])[-1] == "exhibits"
     further = [
@@ -63,10 +69,20 @@ def test_values_follow_their_defaults(project, tmp_path):
     }
 
 
-def test_rewriting_keeps_the_rest_of_the_cell(project):
-    save(project / "notebooks/clustering.ipynb", 'é = "é"; ξ = 1  # why\ncaps = [\n    1,\n]\n')
-    cell = notebook.prepare(select(["clustering"])[0], {"ξ": 'C:\\"x"', "caps": [3]}).cells[1]
-    assert cell.source == 'é = "é"; ξ = "C:\\\\\\"x\\""  # why\ncaps = [3]\n'
+def test_papermill_finds_every_parameter_of_the_projects_notebooks():
+    for run in select(["benchmark"], everything=True):
+        values = {}
+        for cell in notebook.read(run.source_path).cells:
+            if notebook.tagged(cell, "parameters"):
+                exec(cell.source, {}, values)
+        assert defaults(run) == {name: values[name] for name in values.keys() - run.parameters}
+
+
+def test_a_value_reaches_the_notebook_as_it_was_typed(project):
+    name = 'C:\\é "{x}" $HOME'
+    check = f"assert (unit, sizes) == ({name!r}, {{'a': [1, 2]}})"
+    save(project / "notebooks/clustering.ipynb", 'unit = ""\nsizes = {}', check)
+    assert main(["--only", "clustering", "-p", "unit", name, "-p", "sizes", "{'a': (1, 2)}"]) == 0
 
 
 @pytest.mark.parametrize(
@@ -124,23 +140,35 @@ def test_a_second_run_changes_nothing_and_nbval_catches_an_edit(project, tmp_pat
 
 
 def save_simulations(project, *cells):
-    for run in select(["simulation"]):
-        model = run.parameters.get("model", "linear")
-        save(project / "notebooks" / run.path, f'model = "{model}"', *cells)
+    save(project / "notebooks/simulation.ipynb", 'model = "linear"', *cells)
 
 
-def test_a_variant_has_its_own_text_and_keeps_its_model(project):
-    save_simulations(project, "model")
-    assert main(["--only", "simulation", "-p", "model", "nonlinear"]) == 0
-    cells = notebook.read(project / "build/notebooks/runs/simulation_null.ipynb").cells
-    assert cells[0].source == "# On simulation_null"
+def test_a_saved_run_is_its_notebook_with_other_parameters(project, tmp_path):
+    links = "[a](theory.ipynb) [b](https://example.invalid) [c](#c)"
+    save_simulations(project, new_markdown_cell(links), "model")
+    assert main(["--only", "simulation"]) == 0
+    cells = notebook.read(project / "notebooks/runs/simulation_null.ipynb").cells
+    assert cells[0].source.startswith("# When the treatment does nothing")
+    assert cells[-2].source == links.replace("theory", "../theory")
     assert cells[-1].outputs[0].data["text/plain"] == "'null'"
+    save_simulations(project, new_markdown_cell(links), "model.upper()")
+    (problem,) = stale_results(*select(["simulation_null"]), tmp_path, tmp_path)
+    assert "is not a run of simulation.ipynb as it stands" in problem
+
+
+def test_only_the_papers_exhibits_go_to_figures(project):
+    own = "(figures / 'own.csv').write_text('1')"
+    save(project / "notebooks/clustering.ipynb", "", SETUP + TABLE.format(1), own)
+    assert main(["--only", "clustering"]) == 0
+    assert [file.name for file in (project / "figures").iterdir()] == ["table_9.csv"]
+    assert (project / "build/figures/own.csv").is_file()
 
 
 def test_changed_parameters_go_to_build_with_a_report(project, tmp_path):
     save(project / "notebooks/your_experiment.ipynb", 'unit = "city"', "print(unit)  # secret")
     before = contents(project)
-    assert main(["--unit", "<b>town", "--report", "report.html", "--out", str(project)]) == 0
+    words = ["--only", "your_experiment", "-p", "unit", "<b>town", "--report", "report.html"]
+    assert main([*words, "--out", str(project)]) == 0
     assert contents(project) == before
     assert (project / "build/notebooks/your_experiment.ipynb").is_file()
     report = (tmp_path / "report.html").read_text("utf-8")
@@ -149,18 +177,16 @@ def test_changed_parameters_go_to_build_with_a_report(project, tmp_path):
 
 
 def test_without_walmart_the_rest_is_made(project, tmp_path, capsys):
-    for name in ("walmart", "randomization", "runs/randomization_walmart"):
-        save(
-            project / f"notebooks/{name}.ipynb", 'dataset = "own"', SETUP + SCORE.format("dataset")
-        )
+    for name in ("walmart", "randomization"):
+        path = project / f"notebooks/{name}.ipynb"
+        save(path, 'dataset = "own"', SETUP + TABLE.format("dataset"))
     before = contents(project)
     out = tmp_path / "out"
-    files.write_atomically(out / "figures/scorecard.csv", "table 1\n")
     assert main(["--only", "walmart", "--only", "randomization", "--out", "out"]) == 0
     assert contents(project) == before
     assert not (project / "build").exists()
-    assert (out / "figures/scorecard.csv").read_text() == "table 1\nown\n"
-    assert (out / "build/figures/scorecard.csv").read_text() == "texas\n"
+    assert (out / "figures/table_9.csv").read_text() == "own"
+    assert (out / "build/figures/table_9.csv").read_text() == "texas"
     ending = capsys.readouterr().out.partition("Not regenerated")[2]
     assert re.search("Figures 2, 3.*Table 1.*put it in data", ending, re.DOTALL)
 
@@ -203,7 +229,7 @@ def test_only_ci_insists_on_walmart(project, monkeypatch, ci, offline, folder, o
     ],
 )
 def test_a_failure_names_its_cell_and_publishes_nothing(project, capsys, failure, message):
-    save(project / "notebooks/clustering.ipynb", "", SETUP + SCORE.format(1), failure)
+    save(project / "notebooks/clustering.ipynb", "", SETUP + TABLE.format(1), failure, "0")
     before = contents(project)
     assert main(["--only", "clustering", "--timeout", "3" if "sleep" in failure else "60"]) == 1
     error = capsys.readouterr().err
@@ -215,7 +241,7 @@ def test_a_failure_names_its_cell_and_publishes_nothing(project, capsys, failure
 @pytest.mark.skipif(os.name == "nt", reason="Windows has no SIGINT to send")
 def test_ctrl_c_ends_cleanly(project):
     interrupt = f"os.kill(os.getppid(), {signal.SIGINT:d}); import time; time.sleep(60)"
-    save(project / "notebooks/clustering.ipynb", "", SETUP + SCORE.format(1), interrupt)
+    save(project / "notebooks/clustering.ipynb", "", SETUP + TABLE.format(1), interrupt)
     before = contents(project)
     done = subprocess.run(runner("--only", "clustering"), capture_output=True, text=True)
     assert done.returncode == 130
@@ -233,17 +259,24 @@ while len(list(here.iterdir())) < 2:  # ends only if two notebooks run at once
 """
 
 
-def test_runs_side_by_side_keep_each_others_scores(project):
-    save_simulations(project, SETUP + MEET, SCORE.format("model"))
-    save(
-        project / "notebooks/scorecard.ipynb", "", SETUP + "(figures / 'scorecard.csv').read_text()"
-    )
+SCORE = """
+import pandas as pd
+from scdesign.paper import models, scorecard
+cells = pd.DataFrame({"RMSE": [len(model)]}, pd.MultiIndex.from_tuples([("Unconstrained", "")]))
+scorecard.record_scores(models.TABLES[model][0], (cells, cells, cells));
+"""
+
+
+def test_runs_side_by_side_keep_each_others_scores(project, monkeypatch):
+    monkeypatch.setattr("scdesign.paper.scorecard.data_folder", lambda: DATA)
+    save_simulations(project, SETUP + MEET, SCORE)
+    reading = "from scdesign.paper.scorecard import latest_scores\nlen(latest_scores())"
+    save(project / "notebooks/scorecard.ipynb", "", reading)
     words = "--only simulation --only scorecard --workers 2 --timeout 60"
     assert main(words.split()) == 0
-    scored = (project / "figures/scorecard.csv").read_text()
-    assert sorted(scored.split()) == ["linear", "nonlinear", "null"]
+    assert read_scores(project / "figures/scorecard.csv")["replicated"].tolist() == [6, 9, 4]
     seen = notebook.read(project / "notebooks/scorecard.ipynb").cells[2].outputs[0]
-    assert seen.data["text/plain"] == repr(scored)
+    assert seen.data["text/plain"] == "3"
 
 
 def test_a_failure_calls_off_the_run_beside_it(project, capsys):
@@ -255,23 +288,60 @@ def test_a_failure_calls_off_the_run_beside_it(project, capsys):
     assert contents(project) == before
 
 
-def test_scorecards_join_row_by_row():
-    def card(first, second):
-        heading = "table,design,parameter,quantity,ours,cause"
-        return f"{heading}\n1,a,,x,{first},\n2,a,,x,{second},\n".encode()
+def test_an_edit_during_the_run_is_kept(project, capsys):
+    path = project / "notebooks/clustering.ipynb"
+    edit = (
+        f"file = pathlib.Path({str(path)!r})\nfile.write_text(file.read_text().replace('On', 'My'))"
+    )
+    save(path, "", SETUP + edit)
+    assert main(["--only", "clustering"]) == 1
+    assert "was edited while it ran" in capsys.readouterr().err
+    assert notebook.read(path).cells[0].source == "# My clustering"
 
-    assert join_scorecards(card(1, 6), card(5, "")) == card(5, 6)
-    assert join_scorecards(card("", 6), card(5, "")) == card(5, 6)
-    assert join_scorecards(b"", card(5, "")) == card(5, "")
+
+def test_a_run_keeps_the_traceback_of_another(project):
+    save(project / "notebooks/clustering.ipynb", "cap = 1", "1 / cap")
+    assert main(["--only", "clustering", "-p", "cap", "0"]) == 1
+    assert main(["--only", "clustering"]) == 0
+    assert "ZeroDivisionError" in (project / "build/logs/clustering.log").read_text()
 
 
-def test_a_run_that_only_reads_the_scores_does_not_put_old_ones_back(project):
-    scorecard = project / "figures/scorecard.csv"
-    scorecard.write_text("9,a,,x,old\n")
-    meanwhile = f"pathlib.Path({str(scorecard)!r}).write_text('9,a,,x,new')"
-    save(project / "notebooks/scorecard.ipynb", "", SETUP + meanwhile)
-    assert main(["--only", "scorecard"]) == 0
-    assert scorecard.read_text() == "9,a,,x,new"
+def test_a_table_that_is_open_elsewhere_is_named_and_stays(project, monkeypatch, capsys):
+    save(project / "notebooks/clustering.ipynb", "", SETUP + TABLE.format(1))
+    table = project / "figures/table_9.csv"
+    table.write_text("old")
+    before = contents(project)
+    refuse(monkeypatch, table, PermissionError(errno.EACCES, "Access is denied"))
+    assert main(["--only", "clustering"]) == 1
+    assert contents(project) == before
+    assert f"Could not use {table} (Access is denied)" in capsys.readouterr().err
+
+
+def test_a_kernel_that_cannot_start_is_explained(project, tmp_path, monkeypatch, capsys):
+    save(project / "notebooks/clustering.ipynb", "")
+    (tmp_path / "ipykernel_launcher.py").write_text("raise SystemExit('It is broken.')")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    assert main(["--only", "clustering"]) == 1
+    assert "The kernel did not start" in capsys.readouterr().err
+    assert "It is broken." in (project / "build/logs/clustering.log").read_text()
+
+
+def test_a_users_style_of_plots_does_not_reach_the_notebook(project, tmp_path, monkeypatch):
+    (tmp_path / "matplotlibrc").write_text("text.usetex: True")
+    monkeypatch.setenv("MATPLOTLIBRC", str(tmp_path))
+    monkeypatch.setenv("MPLCONFIGDIR", str(tmp_path))
+    check = "import matplotlib\nassert not matplotlib.rcParams['text.usetex']"
+    save(project / "notebooks/clustering.ipynb", "", check)
+    assert main(["--only", "clustering"]) == 0
+
+
+@pytest.mark.parametrize(("switch", "shown"), [("", True), ("0", False)])
+def test_a_terminal_gets_a_bar(project, monkeypatch, switch, shown):
+    save(project / "notebooks/clustering.ipynb", "")
+    monkeypatch.setenv("SCDESIGN_PROGRESS", switch)
+    monkeypatch.setattr(sys, "stderr", Terminal())
+    assert main(["--only", "clustering"]) == 0
+    assert ("\rclustering:" in sys.stderr.getvalue()) is shown
 
 
 def test_a_bad_number_of_workers_is_explained(project, monkeypatch, capsys):
@@ -279,14 +349,3 @@ def test_a_bad_number_of_workers_is_explained(project, monkeypatch, capsys):
     monkeypatch.setenv("SCDESIGN_WORKERS", "two")
     assert main(["--only", "clustering"]) == 1
     assert "SCDESIGN_WORKERS is 'two'. Give a whole number" in capsys.readouterr().err
-
-
-def test_stalled_output_is_not_blamed_on_the_cell(project, monkeypatch, capsys):
-    async def stall(*_):
-        await asyncio.sleep(600)
-
-    monkeypatch.setattr("nbclient.NotebookClient._async_poll_output_msg", stall)
-    monkeypatch.setattr("scdesign_tools.kernel.OUTPUT_SECONDS", 1)
-    save(project / "notebooks/clustering.ipynb", "cap = 2")
-    assert main(["--only", "clustering"]) == 1
-    assert "its output never arrived" in capsys.readouterr().err

@@ -9,7 +9,7 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 from scdesign.basics import files
 
 SETUP = "import os, pathlib\nfigures = pathlib.Path(os.environ['SCDESIGN_FIGURES'])\n"
-SCORE = "with (figures / 'scorecard.csv').open('a') as file:\n    print({}, file=file)"
+TABLE = "(figures / 'table_9.csv').write_text(str({}));"
 
 
 def code(source, *tags):
