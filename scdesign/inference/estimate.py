@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from scdesign import method
-from scdesign.basics.advice import setting, unit_word
 from scdesign.basics.checks import choice, warn
 from scdesign.basics.labels import show
 from scdesign.display.text import (
@@ -186,9 +185,9 @@ def _doubt_notes(rank_test: RankTest | None) -> tuple[str, ...]:
     if rank_test is None or not rank_test.doubt:
         return ()
     return (
-        f"The treated {unit_word()}s show a drift, a season or a late move of their own, and the "
+        "The treated units show a drift, a season or a late move of their own, and the "
         "history cannot tell how far it goes on. The intervals are wider to allow for that. If "
-        f"you know of a passing cause, name its periods in {setting('exclude')}.",
+        "you know of a passing cause, name its periods in exclude=.",
     )
 
 

@@ -7,7 +7,6 @@ forecast, the estimate is Σⱼ cⱼ eⱼₜ. A treated unit's cⱼ is its weigh
 
 import numpy as np
 
-from scdesign.basics.advice import either, setting
 from scdesign.plan.specification import Stages
 from scdesign.solvers import Rules, Solution
 
@@ -77,10 +76,10 @@ class Forecast:
         """Forecast the experiment, which `outcomes` need not reach, from the history."""
         history = stages.history
         if len(history) < LEAST_HISTORY:
-            papers = either("test='permutation'", on_command_line=setting("estimator", "gap"))
             raise ValueError(
                 f"The forecast needs {LEAST_HISTORY} periods of history, and there are "
-                f"{len(history)}. Design with more, or use the paper's analysis, with {papers}."
+                f"{len(history)}. Design with more, or use the paper's analysis, with "
+                "test='permutation'."
             )
         self.stages = stages
         self.proportional = is_amount(outcomes[:, history])

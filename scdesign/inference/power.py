@@ -17,16 +17,15 @@ from scdesign.display.text import Summarized, Summary, summarize, without_public
 from scdesign.panel.panel import Panel
 from scdesign.plan.history import History, columns
 from scdesign.plan.later_data import in_time_order, match, warn_of_revisions
-from scdesign.plan.specification import Plan, Stages
+from scdesign.plan.specification import Plan
 from scdesign.solvers import Solution
 
 from .diagnostics import dependence_warnings, percent, root_mean_square
-from .forecast import Forecast, least_history
+from .forecast import least_history
 from .null_distribution import forecast_nulls, gap_nulls, permutation_null
 from .options import LEAST_BLANKS, Options
 from .permutation import scores, too_few_periods
 from .rank_test import RankTest, rejecting_ranks, too_few_references
-from .reference_designs import reference_designs
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,7 +38,6 @@ CURVE_POINTS = 31
 CURVE_REACH = 1.5  # in detectable effects: far enough to see each curve level off
 FALLBACK_STEPS = 4  # usual gaps that stand in for the detectable effect where there is none
 USUAL_TARGET = 0.8
-ROUGH_SIMULATIONS = 1000  # enough where only the range over many designs is shown
 MOST_SETS = 2000  # of periods, for each simulated p-value: it is then good to half a point near 5%
 
 PowerAt = Callable[[float], float]  # the power, as a function of the effect
@@ -189,40 +187,6 @@ def assess_power(
     return Power(pd.DataFrame(detectable, lengths), curve, options, target, kind, plan.estimand)
 
 
-def detectable_by_candidate(
-    plan: Plan, history: History, lengths: list[int], options: Options, as_lift: bool
-) -> pd.DataFrame:
-    """A row of detectable effects for each candidate of a draw, with the real one's first.
-
-    All the candidates share one simulation. With `as_lift` the effects are in percent.
-    """
-    assert plan.draw is not None and history.outcomes is not None
-    outcomes = history.outcomes
-    solution = plan.draw.candidates[plan.draw.drawn]
-    recent = outcomes[:, history.periods.isin(plan.blank)]
-    nulls = forecast_nulls(plan, solution, outcomes, history.periods, lengths, options)
-    table = {}
-    for length, (test, statistics) in zip(lengths, nulls, strict=True):
-        forecast = Forecast(outcomes, Stages.planned(plan, history.periods, length))
-        designs, rules = reference_designs(plan, solution, outcomes, forecast, options.test)
-        residuals = [forecast.residuals(design, rules) for design in designs]
-        contrasts = np.array([own.contrast for own in residuals])
-        effects = []
-        for place, design in enumerate(designs):
-            order = np.roll(np.arange(len(designs)), -place)
-            loads = contrasts[order][:, design.treated > 0]
-            own = RankTest(
-                test.residuals[order], test.scales[order], loads, forecast.doubt(residuals[place])
-            )
-            shape = _shape(design, recent, as_lift)
-            power_at = rank_test_power(own, statistics[:ROUGH_SIMULATIONS, order], shape, options)
-            effect = _smallest_effect(power_at, options.direction * own.scales[0], USUAL_TARGET)
-            level = design.treated @ recent.mean(axis=1)
-            effects.append(percent(effect, level) if as_lift else effect)
-        table[length] = effects
-    return pd.DataFrame(table)
-
-
 def permutation_power(blank_gaps: np.ndarray, length: int, options: Options) -> PowerAt:
     """The permutation test's power against a constant effect."""
     random = np.random.default_rng(options.seed)
@@ -319,7 +283,7 @@ def _past_outcomes(
     if panel is not None:
         everyone = np.ones(len(plan.units), dtype=bool)
         later = in_time_order(panel, history)
-        outcomes = match(plan, history, later, plan.units, history.periods)
+        outcomes = match(plan, later, plan.units, history.periods)
         warn_of_revisions(plan, solution, history, outcomes, everyone)
         return columns(outcomes, history.periods)
     if history.outcomes is None:

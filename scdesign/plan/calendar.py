@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scdesign.basics.advice import setting
 from scdesign.basics.labels import as_given, listing, locate
 from scdesign.display.wording import Wording
 from scdesign.panel.panel import are_dates
@@ -161,7 +160,7 @@ class Calendar:
         form = "a date with the year first, as in 2025-03-01"
         if not self.is_dated:
             form = f"one of the periods, such as {listing(self.labels[-3:])}"
-        raise ValueError(f"{setting(argument, as_given(given))} names no period. Give {form}.")
+        raise ValueError(f"{argument}={as_given(given)!r} names no period. Give {form}.")
 
     def _first_to_reach(self, day: Any, argument: str) -> int:
         """The first time whose period does not end before `day`. It is −1 at the least."""
@@ -169,7 +168,7 @@ class Calendar:
         times = range(-1, 2 * self.times[-1] + 400 // (30 if self.step in MONTHS else 1))
         place = bisect.bisect_left(times, day, key=self.last)
         if place == len(times):
-            raise ValueError(f"{setting(argument)} lies far beyond the data. Check it.")
+            raise ValueError(f"{argument} lies far beyond the data. Check it.")
         return times[place]
 
 

@@ -1,6 +1,5 @@
 """What a design may not do, by the labels of its units and as the solvers' rules."""
 
-import functools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scdesign.basics.advice import setting
 from scdesign.basics.checks import number
 from scdesign.basics.labels import as_tuple, by_unit, listing, locate, quote, refuse_repeats, show
 from scdesign.panel.panel import non_negative
@@ -66,9 +64,7 @@ class Constraints:
             if getattr(self, name) is not None:
                 tidy[name] = number(getattr(self, name), name)
         if self.budget is not None and self.costs is None:
-            raise ValueError(
-                f"budget needs costs. Give {setting('costs')} with a cost for each unit."
-            )
+            raise ValueError("budget needs costs. Give costs= with a cost for each unit.")
         for name, value in tidy.items():
             object.__setattr__(self, name, value)
 
@@ -84,15 +80,10 @@ def _copy_of_costs(costs: Any) -> Any:
     return costs
 
 
-@functools.cache
-def _no_constraints() -> Constraints:
-    return Constraints()
-
-
 def read_constraints(given: Any, units: pd.Index) -> Constraints:
     """The constraints for a panel of these units. An adjacency table becomes their pairs."""
     if given is None:
-        return _no_constraints()
+        return Constraints()
     if not isinstance(given, Constraints):
         raise ValueError(f"constraints is {given!r}. Give Constraints(...) or None.")
     if isinstance(given.neighbors, Adjacency):
@@ -121,8 +112,6 @@ def constrain(rules: Rules, constraints: Constraints, units: pd.Index) -> Rules:
 
     The budget is the paper's c′d ≤ B (Section 2), where dⱼ is 1 if unit j is treated.
     """
-    if constraints is _no_constraints() and rules.min_treated == 1:
-        return rules
 
     def named_in(role: str) -> np.ndarray:
         named = np.zeros(len(units), dtype=bool)
@@ -288,7 +277,7 @@ def _describe(rules: Rules, units: pd.Index) -> dict[str, str]:
         "must_treat": f"must_treat ({listing(units[rules.must_treat])})",
         "min_weight": f"min_weight={rules.min_weight:g}",
         "min_treated": f"min_treated={rules.min_treated}",
-        "max_treated": setting("max_treated", int(rules.max_treated)),
+        "max_treated": f"max_treated={rules.max_treated}",
         "budget": f"budget={rules.budget:,.12g}",
     }
 

@@ -1,13 +1,9 @@
 """Holding a later export against what a design recorded: its units, its periods and its history."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from scdesign.basics.advice import either, setting, unit_word
 from scdesign.basics.checks import warn
-from scdesign.basics.environment import command_flags
 from scdesign.basics.labels import as_given, listing, quote
 from scdesign.display.wording import Wording
 from scdesign.panel.panel import Panel, require_panel
@@ -22,7 +18,6 @@ ORDERED = ("integer", "floating", "mixed-integer-float", "timedelta64")
 ROUNDING = 1e-9  # of a side's largest outcome: a smaller change in it is no revision
 RECENT = 4  # periods, whose revisions tell an unfinished last one from a change of scale
 GROWN = 1.05  # a day is a seventh of a week, and late records add less
-RENAMINGS_SHOWN = 5
 
 
 def in_time_order(panel: Panel, history: History) -> pd.DataFrame:
@@ -35,81 +30,39 @@ def in_time_order(panel: Panel, history: History) -> pd.DataFrame:
     return outcomes
 
 
-def match(
-    plan: Plan, history: History, outcomes: pd.DataFrame, units: pd.Index, periods: pd.Index
-) -> pd.DataFrame:
+def match(plan: Plan, outcomes: pd.DataFrame, units: pd.Index, periods: pd.Index) -> pd.DataFrame:
     """The rows of these `units` of the design. They must be there, and so must these `periods`."""
-    new = outcomes[plan.units.get_indexer(outcomes.index) < 0]
-    require_units(plan, history, units[outcomes.index.get_indexer(units) < 0], new)
-    require_periods(periods, outcomes.columns)
-    return outcomes.iloc[outcomes.index.get_indexer(units)]
+    rows = outcomes.index.get_indexer(units)
+    _require_units(units[rows < 0], new=outcomes.index[plan.units.get_indexer(outcomes.index) < 0])
+    _require_periods(periods, outcomes.columns)
+    return outcomes.iloc[rows]
 
 
 # --- Units and periods ---
 
 
-def require_units(plan: Plan, history: History, absent: pd.Index, new: pd.DataFrame) -> None:
-    """Raise if units of the design are `absent`. Some of the `new` ones may be them, renamed."""
+def _require_units(absent: pd.Index, new: pd.Index) -> None:
     if not len(absent):
         return
-    unit = unit_word()
-    lacks = (
-        f"The {either('panel', on_command_line='file')} lacks the {unit} {listing(absent)}, which "
-        "the design was made with."
-    )
-    if renamed := _renamed(plan, history, absent, new):
-        pairs = [f"{quote(old)} is now {quote(label)}" for old, label in renamed.items()]
-        raise ValueError(
-            f"{lacks} A new {unit} has the same history, so it seems that "
-            f"{Wording.listed(pairs, RENAMINGS_SHOWN)}. Restore the earlier name."
-        )
-    if len(new) and len(absent) > len(plan.units) / 2:
-        raise ValueError(
-            f"{lacks} It has other {unit}s, such as {listing(new.index)}. Give the data and the "
-            "design of the same experiment, with the same labels."
-        )
+    lacks = f"The panel lacks the unit {listing(absent)}, which the design was made with."
     if len(new):
-        lacks += f" It has the new {unit} {listing(new.index)}, so check for a change of name."
-    without = setting("exclude", list(map(as_given, absent)))
+        lacks += f" It has the new unit {listing(new)}, so check for a change of name."
     raise ValueError(
-        f"{lacks} Add what is missing, under the same label, or analyse with {without}. If it was "
-        f"merged into another {unit}, exclude that one too. If it was "
-        f"left out when the file was read, name it in {setting('keep')}."
+        f"{lacks} Add what is missing, under the same label, or analyse with "
+        f"exclude={list(map(as_given, absent))}. If it was merged into another unit, exclude that "
+        "one too."
     )
 
 
-def _renamed(plan: Plan, history: History, absent: pd.Index, new: pd.DataFrame) -> dict[Any, Any]:
-    """Each absent unit's new label, where a new unit has its fingerprint."""
-    before = history.fingerprints(plan)
-    periods = {"fit": plan.fit, "blank": plan.blank}
-    renamed = {}
-    for part, digests in fingerprints_of(plan, new).items():
-        labels = dict(zip(digests, new.index, strict=True)) if len(periods[part]) else {}
-        for unit, place in zip(absent, plan.units.get_indexer(absent), strict=True):
-            if before[part][place] in labels:
-                renamed[unit] = labels[before[part][place]]
-    return renamed
-
-
-def require_periods(needed: pd.Index, present: pd.Index) -> None:
-    """Raise unless the `needed` periods of the history are all present."""
-    is_missing = present.get_indexer(needed) < 0
-    if not is_missing.any():
-        return
-    remedy = "Add what is missing, under the same labels."
-    if is_missing[: is_missing.sum()].all():  # they come first
-        flag = setting("history" if "history" in (command_flags() or ()) else "history_file")
-        join = either(
-            "join them on from the first export, since only the paper's analysis, "
-            "test='permutation', does without the fitting periods",
-            on_command_line=f"add {flag} FILE, with the file that you designed on",
+def _require_periods(needed: pd.Index, present: pd.Index) -> None:
+    absent = needed[present.get_indexer(needed) < 0]
+    if len(absent):
+        raise ValueError(
+            f"The panel lacks the period {listing(absent)}, which the design was made with. Its "
+            f"periods run from {quote(present[0])} to {quote(present[-1])}. Add what is missing "
+            "from the first export, under the same labels. Only the paper's analysis, "
+            "test='permutation', does without the fitting periods."
         )
-        remedy = f"If this export has lost its oldest periods, {join}. If not, check the labels."
-    raise ValueError(
-        f"The {either('panel', on_command_line='file')} lacks the period "
-        f"{listing(needed[is_missing])}, which the design was made with. Its periods run from "
-        f"{quote(present[0])} to {quote(present[-1])}. {remedy}"
-    )
 
 
 def _require_order(recorded: pd.Index, periods: pd.Index) -> None:
@@ -167,14 +120,11 @@ def warn_of_revisions(
             old = share @ values - changes
             details = _describe(periods, changes / share.sum(), old / share.sum())
             break
-    who = f"{unit_word()} {listing(outcomes.index[revised])}"
-    if revised.all():
-        who = f"every {unit_word()}"
-    estimate = either("estimate", on_command_line="analyse")
+    who = "every unit" if revised.all() else f"unit {listing(outcomes.index[revised])}"
     warn(
         f"The history of {who} has been revised since the design was made. {details}The weights "
         "stay as they were, and the new values are used. If this is a second outcome, "
-        f"{estimate} with {setting('other_outcome', True)}.",
+        "estimate with other_outcome=True.",
         RevisedHistoryWarning,
     )
 

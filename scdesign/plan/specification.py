@@ -47,7 +47,7 @@ class Plan:
     draw: "Draw | None" = None
     screening: Screening = Screening()
     release: str | None = None  # that a loaded design was made by
-    # Those parameters of `your_experiment` that the command `analyse` takes from a saved design.
+    # The settings of the command `design` that `analyse` takes from a saved design.
     parameters: dict[str, Any] = field(default_factory=dict)
 
     @property
@@ -239,8 +239,8 @@ def split(periods: pd.Index, fit: Any, blank: Any) -> tuple[np.ndarray, np.ndarr
         fitted, held = _from_fit(periods, fit, blank)
     if not len(fitted):
         raise ValueError("fit and blank leave no fitting period. Give fit at least one.")
-    shared = sorted(set(fitted.tolist()) & set(held.tolist()))
-    if shared:
+    shared = np.intersect1d(fitted, held)
+    if len(shared):
         raise ValueError(
             f"fit and blank overlap in period {listing(periods[shared])}. A blank period must "
             "stay out of the fit: give each period to one of them."
@@ -256,22 +256,16 @@ def _from_blank(periods: pd.Index, blank: Any) -> tuple[np.ndarray, np.ndarray]:
     first = total - blank if is_count(blank) else 0
     held = _positions(periods, blank, "blank", first)
     end = held[-1] if len(held) else total
-    return _others(end, held), held
+    return np.setdiff1d(np.arange(end), held), held
 
 
 def _from_fit(periods: pd.Index, fit: Any, blank: Any) -> tuple[np.ndarray, np.ndarray]:
     """A count of fitting periods is taken from the start, and the blank periods follow."""
     fitted = _positions(periods, fit, "fit", 0)
     if blank is None:
-        return fitted, _others(len(periods), fitted)
+        return fitted, np.setdiff1d(np.arange(len(periods)), fitted)
     after_fit = fitted.max(initial=-1) + 1
     return fitted, _positions(periods, blank, "blank", after_fit)
-
-
-def _others(end: int, taken: np.ndarray) -> np.ndarray:
-    """The positions before `end` that are not taken."""
-    uses = np.bincount(taken, minlength=end)
-    return (uses[:end] == 0).nonzero()[0]
 
 
 def _positions(periods: pd.Index, given: Any, argument: str, first: int) -> np.ndarray:

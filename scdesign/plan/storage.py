@@ -24,12 +24,11 @@ from scdesign.basics.files import write_atomically
 from scdesign.solvers import Solution
 
 from .constraints import Constraints
-from .history import SIDES, History
+from .history import SIDES, History, sides
 from .objectives import OBJECTIVES
 from .specification import Draw, Plan, Screening
 
 ADVICE = "Restore it from a copy, or save the design again."
-SPREAD_LEVELS = 2  # of nesting get a line for each item, so that a unit or a period is one line
 
 FORMAT = "scdesign design"
 VERSION = 5
@@ -37,21 +36,20 @@ VERSION = 5
 # `Constraints`, since old files must open after that class has grown.
 LIMITS = ("must_treat", "never_treat", "never_control", "neighbors", "budget", "min_weight")
 Content = dict[str, Any]
-# Labels that are saved as text, under these keys, and made again by calling their type on it.
+# Labels that are stored as text under these keys, and how to read each. Only earlier releases
+# wrote those from "clock" on.
 TEXT_LABELS: dict[str, Any] = {
     "float": float,  # only those that are not finite
     "decimal": Decimal,
+    "date": datetime.date.fromisoformat,
+    "clock": datetime.time.fromisoformat,
+    "duration": pd.Timedelta,
     "fraction": Fraction,
     "complex": complex,
     "uuid": UUID,
-    "duration": pd.Timedelta,
+    "bytes": bytes.fromhex,
 }
-PLAIN_LABELS = ("integer", "string", "empty")  # kinds of index that always come back as they were
-
-WEIGHT_STEP = 1e-4  # processors differ in a weight's twelfth decimal, and no reader in its fifth
-# Tidy weights, such as 1/32, fall just between two steps. This moves the boundaries away from them.
-BOUNDARY_SHIFT = math.pi / 10
-NAME_LENGTH = 8  # hexadecimal digits in a design's digest: a folder holds few designs
+SAME_WEIGHT = 1e-4  # processors differ in a weight's twelfth decimal, and no reader in its fifth
 
 
 class Record(NamedTuple):
@@ -67,9 +65,9 @@ def write(path: str | os.PathLike[str], record: Record, *, replace: bool = True)
     """Save a design, whole or not at all. Without `replace`, the path must be new."""
     content = _to_json(encode(record))
     content["checksum"] = _checksum(content)
+    text = json.dumps(content, indent=2, ensure_ascii=False) + "\n"
     # A label may hold half of a surrogate pair, which only JSON's escapes can write.
-    text = (_layout(content) + "\n").encode(errors="backslashreplace")
-    write_atomically(path, text, replace=replace)
+    write_atomically(path, text.encode(errors="backslashreplace"), replace=replace)
 
 
 def write_once(path: str | os.PathLike[str], record: Record) -> None:
@@ -80,13 +78,29 @@ def write_once(path: str | os.PathLike[str], record: Record) -> None:
     except FileExistsError:
         held = "something other than a readable design"
         with contextlib.suppress(ValueError):
-            if design_digest(target) == _digest(record):
-                return
+            earlier = read(target)
             held = "a different design"
+            if _is_same(earlier, record):
+                return
         raise ValueError(
             f"{path} already holds {held}, which would be lost. If that design is registered, use "
             "it, with load_design. Otherwise save under another name, or pass overwrite=True."
         ) from None
+
+
+def _is_same(first: Record, second: Record) -> bool:
+    """Whether two designs come from the same data and settings, and have the same weights."""
+
+    def inputs(record: Record) -> list[Any]:
+        content = _to_json(encode(record))
+        periods = [(period["label"], period["role"]) for period in content["periods"]]
+        units = [unit | {"population_weight": None} for unit in content["units"]]  # as a side
+        return [content["settings"], content.get("draw"), periods, units]
+
+    if inputs(first) != inputs(second):
+        return False
+    differences = sides(first.plan, first.solution) - sides(second.plan, second.solution)
+    return bool(np.abs(differences).max() < SAME_WEIGHT)
 
 
 def read(path: str | os.PathLike[str]) -> Record:
@@ -130,21 +144,6 @@ def _checksum(content: dict[str, Any]) -> str:
     """A digest of the values, whatever the layout, and whether or not 1.0 is written as 1."""
     canonical = json.loads(json.dumps(content), parse_int=float)
     return hashlib.sha256(json.dumps(canonical, sort_keys=True).encode()).hexdigest()
-
-
-def _layout(value: Any, depth: int = 0) -> str:
-    """JSON with a line for each setting, unit and period."""
-    if depth == SPREAD_LEVELS or not value or not isinstance(value, dict | list):
-        return json.dumps(value, ensure_ascii=False)
-    if isinstance(value, dict):
-        opening, closing = "{}"
-        items = [f'"{key}": {_layout(item, depth + 1)}' for key, item in value.items()]
-    else:
-        opening, closing = "[]"
-        items = [_layout(item, depth + 1) for item in value]
-    indent = "  " * depth
-    body = ",\n".join(f"{indent}  {item}" for item in items)
-    return f"{opening}\n{body}\n{indent}{closing}"
 
 
 # --- What the file holds ---
@@ -341,23 +340,6 @@ def _columns(rows: list[Content]) -> dict[str, list[Any]]:
 # --- Labels ---
 
 
-def require_savable(labels: pd.Index, kind: str) -> None:
-    """Raise unless these labels, and their name, would come back from a saved design."""
-    plain = labels.inferred_type in PLAIN_LABELS or isinstance(labels, pd.DatetimeIndex)
-    for label in [labels.name] if plain else [labels.name, *labels]:
-        if label is None or isinstance(label, str):
-            continue
-        try:
-            loaded = _label(json.loads(json.dumps(_to_json(label)), object_hook=_from_json))
-        except (TypeError, ValueError):
-            loaded = None
-        if loaded != label:
-            raise ValueError(
-                f"The {kind} label {label!r}, of type {type(label).__name__}, could not be saved "
-                f"with a design. Label each {kind} with text, a number or a date."
-            )
-
-
 def _to_json(value: Any) -> Any:
     """A value in JSON's own types. A tuple becomes a list, and other types become small dicts."""
     if isinstance(value, dict):
@@ -369,30 +351,22 @@ def _to_json(value: Any) -> Any:
         # A zone's name where it has one, since an offset alone forgets summer time.
         zone = getattr(moment.tz, "key", None) or getattr(moment.tz, "zone", None)
         return {"time": moment.isoformat()} | ({"zone": zone} if zone else {})
-    if isinstance(value, datetime.timedelta | np.timedelta64):
-        value = pd.Timedelta(value)
-    if isinstance(value, np.generic):
+    if isinstance(value, np.generic) and not isinstance(value, np.timedelta64):
         value = value.item()
     if value is None or isinstance(value, str | int):
         return value
-    if isinstance(value, float) and math.isfinite(value):
-        return value
+    if isinstance(value, float):
+        return value if math.isfinite(value) else {"float": str(value)}
+    if isinstance(value, Decimal):
+        return {"decimal": str(value)}
     if isinstance(value, datetime.date):
         return {"date": value.isoformat()}
-    if isinstance(value, datetime.time):
-        return {"clock": value.isoformat()}
     if isinstance(value, pd.Period):
         return {"span": value.start_time.isoformat(), "frequency": value.freqstr}
-    if isinstance(value, pd.Interval):
-        return {"interval": _to_json([value.left, value.right, value.closed])}
-    if isinstance(value, frozenset):
-        return {"set": _to_json(sorted(value, key=repr))}
-    if isinstance(value, bytes):
-        return {"bytes": value.hex()}
-    for key, kind in TEXT_LABELS.items():
-        if isinstance(value, kind):
-            return {key: str(value)}
-    raise TypeError(f"{value!r} has no form in JSON.")
+    raise ValueError(
+        f"The label {value!r}, of type {type(value).__name__}, cannot be saved with a design. "
+        "Label the panel with text, numbers, dates or tuples of these, and make the design again."
+    )
 
 
 def _from_json(entry: dict[str, Any]) -> Any:
@@ -401,18 +375,12 @@ def _from_json(entry: dict[str, Any]) -> Any:
             return pd.Timestamp(text).tz_convert(zone)
         case {"time": text}:
             return pd.Timestamp(text)
-        case {"date": text}:
-            return datetime.date.fromisoformat(text)
-        case {"clock": text}:
-            return datetime.time.fromisoformat(text)
         case {"span": text, "frequency": frequency}:
             return pd.Period(text, frequency)
         case {"interval": parts}:
             return pd.Interval(*parts)
         case {"set": members}:
             return frozenset(_label(members))
-        case {"bytes": text}:
-            return bytes.fromhex(text)
     for key in entry.keys() & TEXT_LABELS:
         return TEXT_LABELS[key](entry[key])
     return entry
@@ -427,36 +395,3 @@ def _index(saved: list[Any], name: Any = None) -> pd.Index:
     labels = list(_label(saved))
     mixed = len(set(map(type, labels))) > 1  # a common type could change some of them
     return pd.Index(labels, object if mixed else None, name=_label(name), tupleize_cols=False)
-
-
-# --- A short name for a saved design, which is the same on every processor ---
-
-
-def design_digest(path: str | os.PathLike[str]) -> str:
-    """A digest of what a saved design was made from, and of its weights to four decimals."""
-    return _digest(read(path))
-
-
-def _digest(record: Record) -> str:
-    content = _to_json(encode(record))
-    essence = {
-        "settings": content["settings"],
-        "draw": content.get("draw"),
-        "periods": [[period["label"], period["role"]] for period in content["periods"]],
-        "units": [
-            unit | {"population_weight": _steps(unit["population_weight"])}
-            for unit in content["units"]
-        ],
-        "treated": _side(content["treated"]),
-        "control": _side(content["control"]),
-    }
-    text = json.dumps(essence, sort_keys=True)
-    return hashlib.sha256(text.encode()).hexdigest()[:NAME_LENGTH]
-
-
-def _side(weights: list[list[Any]]) -> list[list[Any]]:
-    return [[label, _steps(weight)] for label, weight in weights if _steps(weight)]
-
-
-def _steps(weight: float) -> int:
-    return math.floor(weight / WEIGHT_STEP + BOUNDARY_SHIFT)

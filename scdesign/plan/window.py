@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from scdesign.basics.advice import either, setting
 from scdesign.basics.labels import as_given, listing, locate, quote, with_kinds
 from scdesign.display.wording import Wording
 
@@ -101,7 +100,7 @@ def settle(
     if not len(experiment):
         raise ValueError(
             "No experiment period is left to analyse, since each is excluded or was only partly "
-            f"treated. Check {setting('start')}, {setting('end')} and {setting('exclude')}."
+            "treated. Check start=, end= and exclude=."
         )
     is_before = (times < first) & ~is_excluded
     fit, blank = (np.flatnonzero(labels.isin(part) & is_before) for part in (plan.fit, plan.blank))
@@ -129,19 +128,17 @@ def _start(plan: Plan, calendar: Calendar, start: Any, last_known: int) -> tuple
         first, whole = calendar.start(start)
     if plan.draw and whole <= last_known:
         raise ValueError(
-            f"{setting('start', as_given(start))} lies in the history, which runs to "
+            f"start={as_given(start)!r} lies in the history, which runs to "
             f"{quote(calendar.label(last_known))}. The units were drawn after that, so they cannot "
             "have been treated earlier. Give a later start."
         )
     if first <= 0:
-        raise ValueError(
-            f"{setting('start', as_given(start))} leaves no history. Give a later one."
-        )
+        raise ValueError(f"start={as_given(start)!r} leaves no history. Give a later one.")
     if first > calendar.times[-1]:
-        other_way = either(", or design with a smaller fit or blank", on_command_line="")
         raise ValueError(
-            f"There are no experiment periods to estimate: the data end at "
-            f"{quote(calendar.labels[-1])}, before the experiment. Add its periods{other_way}."
+            "There are no experiment periods to estimate: the data end at "
+            f"{quote(calendar.labels[-1])}, before the experiment. Add its periods, or design "
+            "with a smaller fit or blank."
         )
     return first, whole
 
@@ -157,15 +154,14 @@ def _end(
 ) -> tuple[int, int]:
     """The times of the last treated period, and of the last that was treated whole."""
     reach = int(calendar.times[-1])
-    so_far = setting("end", as_given(calendar.labels[-1]))
     if end is not None:
         last, whole = calendar.end(end)
         if last < first:
             raise ValueError(
-                f"{setting('end', as_given(end))} lies before the experiment, which begins at "
+                f"end={as_given(end)!r} lies before the experiment, which begins at "
                 f"{quote(calendar.label(first))}. Give its last period."
             )
-        lack = f"{setting('end', as_given(end))} lies beyond the data."
+        lack = f"end={as_given(end)!r} lies beyond the data."
     elif plan.length and not to_the_end:
         last = whole = first + plan.length - 1
         lack = (
@@ -178,7 +174,7 @@ def _end(
     if not is_complete and not kept.is_all:
         raise ValueError(
             f"{lack} Wait for the rest, since looking early raises false alarms. If it really "
-            f"ended early, give {so_far}."
+            f"ended early, give end={as_given(calendar.labels[-1])!r}."
         )
     return (last, whole) if is_complete else (reach, reach)
 
@@ -197,6 +193,6 @@ def _length_notes(planned: int, calendar: Calendar, length: int, has_later: bool
     if has_later:
         return [
             f"{planning}, so later ones are left out. If it began late or ran longer, say so with "
-            f"{setting('start')} or {setting('end')}."
+            "start= or end=."
         ]
     return []

@@ -239,8 +239,6 @@ def _design_within(
 
 def _kept_within(part: Panel, whole: Panel, keep: Any) -> Any:
     """The units and periods of a trial that `keep` names."""
-    if keep is None:
-        return None
     calendar = Calendar(whole.periods)
     named = read_names(keep, "keep", whole.units, calendar)
     periods = whole.periods[named.has_times(calendar.times)].intersection(part.periods)

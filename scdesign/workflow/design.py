@@ -461,7 +461,7 @@ class Design(Summarized):
         Raises
         ------
         ValueError
-            If such a file would be lost.
+            If such a file would be lost, or a label is not text, a number, a date or a tuple.
 
         Examples
         --------

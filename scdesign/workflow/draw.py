@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from scdesign import solvers
-from scdesign.basics.advice import either
 from scdesign.basics.checks import count, number, warn
 from scdesign.basics.labels import listing
 from scdesign.inference.diagnostics import root_mean_square
@@ -157,8 +156,7 @@ def _shortlist_warnings(
     if np.count_nonzero(listed[0].treated) == 1:
         message = (
             "With one treated unit the shortlist takes in much of the panel, so the draw is little "
-            "or no better than a plain random one. Treat two or more, or use "
-            f"{either('find_design', on_command_line='--optimal')}."
+            "or no better than a plain random one. Treat two or more, or use find_design."
         )
         warnings.append(ShortlistWarning(message))
     forced = rules.must_treat
@@ -166,14 +164,10 @@ def _shortlist_warnings(
         message = (
             f"must_treat puts {listing(units[forced])} in every candidate, so the "
             "randomization test cannot tell an effect there from chance, and loses power. If the "
-            f"effect there is the question, use {_with_chosen_units()}."
+            "effect there is the question, use find_controls."
         )
         warnings.append(ShortlistWarning(message))
     return warnings
-
-
-def _with_chosen_units() -> str:
-    return either("find_controls", on_command_line="--treated")
 
 
 def _optimum(problem: Problem, listed: list[Solution]) -> Solution:
@@ -197,8 +191,7 @@ def shortlist(problem: Problem, forecast: Forecast, wanted: int, plan: Plan) -> 
         raise Infeasible(
             f"Only one set of {rules.max_treated} meets the constraints "
             f"({listing(plan.units[weights[0] > 0])}), and a draw needs at least two. Relax the "
-            "constraints or change max_treated. If these are the units to treat, use "
-            f"{_with_chosen_units()}."
+            "constraints or change max_treated. If these are the units to treat, use find_controls."
         )
     contrasts, scales = _scaled_contrasts(forecast, weights, rules)
     rank = FIT_SHARE * np.log(fit_errors + PERFECT) + (1 - FIT_SHARE) * np.log(scales**2)

@@ -22,7 +22,6 @@ from scdesign.panel.panel import Panel, require_panel, tables_of
 from scdesign.plan.constraints import Constraints, Infeasible, conflict, read_constraints
 from scdesign.plan.objectives import Base, Objective, WeaklyTargeted
 from scdesign.plan.specification import Plan, read_clusters, read_predictor_weights
-from scdesign.plan.storage import require_savable
 from scdesign.solvers import Goal, Problem
 from scdesign.warnings import OverfittingWarning
 
@@ -179,9 +178,6 @@ def pose(
     table, covariates, weights = tables_of(panel)
     _require_memory(len(table))
     periods = table.columns
-    require_savable(table.index, "unit")
-    require_savable(periods, "period")
-    require_savable(covariates.columns, "covariate")
     limits = read_constraints(constraints, weights.index)
     fitted, held, limits, screening = screen_history(table, fit, blank, limits, keep)
     fit_periods = periods[fitted]
@@ -203,8 +199,7 @@ def pose(
     )
     outcomes = table.to_numpy()
     used = np.sort(np.concatenate([fitted, held]))
-    labels = periods if len(used) == len(periods) else periods[used]
-    past = pd.DataFrame(outcomes[:, used], table.index, labels, copy=False)
+    past = pd.DataFrame(outcomes[:, used], table.index, periods[used], copy=False)
     return plan, plan.problem(outcomes[:, fitted]), past
 
 

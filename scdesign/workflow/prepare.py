@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from scdesign.basics.advice import setting
 from scdesign.basics.labels import as_given, quote
 from scdesign.inference.exclusion import without_units
 from scdesign.inference.options import Options
@@ -57,7 +56,7 @@ def prepare(
     if as_asked and not options.bias_correction and is_in.all():
         needed = plan.blank.append(needed[-1:]).unique()  # the last tells where the history ends
     needed = needed[~needed.isin(map(calendar.label, excluded.times))]
-    outcomes = match(plan, history, everyone, plan.units[is_in], needed)
+    outcomes = match(plan, everyone, plan.units[is_in], needed)
     has_grown = not (as_asked or other_outcome) and last_period_has_grown(plan, history, everyone)
     if not (other_outcome or has_grown):
         warn_of_revisions(plan, solution, history, outcomes, is_in)
@@ -106,13 +105,11 @@ def _with_periods(
     """The plan with the fitting and blank periods that are left."""
     fit = periods[stages.fit]
     if options.test != "permutation" and not len(fit):
-        raise ValueError(
-            f"No fitting period is left. Check {setting('start')} and {setting('exclude')}."
-        )
+        raise ValueError("No fitting period is left. Check start= and exclude=.")
     first_treated = periods[stages.experiment[0]]
     if options.estimator == "gap" and plan.fit.isin(periods[stages.experiment[0] :]).any():
         raise ValueError(
-            f"{setting('start', as_given(start or first_treated))} lies in the fitting periods, so "
+            f"start={as_given(start or first_treated)!r} lies in the fitting periods, so "
             "the gap's controls were fitted to treated outcomes. Use the forecast, or design again "
             "on the periods before it."
         )

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from scdesign.basics.advice import either, setting, unit_word
 from scdesign.basics.labels import as_given, is_list, listing, locate, quote
 from scdesign.inference import unusual
 from scdesign.plan.calendar import Calendar
@@ -44,7 +43,7 @@ def screen_history(
     units = table.index
     periods = table.columns
     kept = Named([], [])
-    if keep is not None:
+    if keep is not None:  # a calendar takes longer to make than most searches do
         kept = read_names(keep, "keep", units, Calendar(periods))
     notes = []
 
@@ -72,8 +71,8 @@ def screen_history(
         events = pd.DataFrame(events, units, periods[used])[is_odd]
         constraints = _barring(constraints, events, units)
         notes.append(
-            f"{_describe(events)} Such a {unit_word()} is neither treated nor a control, unless "
-            f"{setting('keep')} names it."
+            f"{_describe(events)} Such a unit is neither treated nor a control, unless "
+            "keep= names it."
         )
     return Screened(fitted, held, constraints, Screening(skipped, vouched, tuple(notes)))
 
@@ -88,7 +87,7 @@ def _barring(constraints: Constraints, events: pd.DataFrame, units: pd.Index) ->
     if len(needed):
         raise UnclearData(
             f"{_describe(needed)} It is to be treated, but its history is no guide to what it "
-            f"would do untreated. Correct the data, treat another {unit_word()}, or design on the "
+            "would do untreated. Correct the data, treat another unit, or design on the "
             f"periods since then. If its history is right, set {_naming('keep', needed.index)}."
         )
     barred: dict[str, Any] = {
@@ -107,17 +106,12 @@ def refuse_new_units(outcomes: pd.DataFrame, stages: Stages, kept: Named) -> Non
     was_open = values[:, stages.history].any(axis=1)
     is_new = ~was_open & values[:, stages.experiment].any(axis=1) & ~kept.has_units(outcomes.index)
     if is_new.any() and was_open.any():
-        raise new_unit_error(outcomes.index[is_new])
-
-
-def new_unit_error(new: pd.Index) -> UnclearData:
-    """The stop for units that appear only after the design."""
-    unit = unit_word()
-    return UnclearData(
-        f"The data have the new {unit} {listing(new)}, which appears only after the design. If it "
-        f"took over part of another {unit}, add it back to that one, or exclude both. If it is "
-        f"unrelated, set {_naming('exclude', new)}."
-    )
+        new = outcomes.index[is_new]
+        raise UnclearData(
+            f"The data have the new unit {listing(new)}, which appears only after the design. If "
+            "it took over part of another unit, add it back to that one, or exclude both. If it "
+            f"is unrelated, set {_naming('exclude', new)}."
+        )
 
 
 def refuse_unfinished_end(outcomes: pd.DataFrame, stages: Stages, kept: Named) -> None:
@@ -126,15 +120,14 @@ def refuse_unfinished_end(outcomes: pd.DataFrame, stages: Stages, kept: Named) -
     if last < outcomes.shape[1] - 1 or kept.has_times(stages.times[last]):
         return
     if (share := unusual.unfinished_share(outcomes)) is not None:
-        before, period = outcomes.columns[-2:]
-        # The command sets the total against a cost, so it must know that this period was treated.
-        without = either(
-            setting("end", as_given(before)), on_command_line=setting("exclude", as_given(period))
-        )
+        period = outcomes.columns[-1]
+        # An earlier `end` would say that this period was not treated, and so misplace its cost.
+        without = [as_given(period)]
+        named = {"periods": without} if period in outcomes.index else without
         raise UnclearData(
             f"{_not_over(period, share)} That would understate the total. Export the data again "
-            f"when it is over, or set {without}. If it is whole, set "
-            f"{setting('end', as_given(period))}."
+            f"when it is over, or set exclude={named}. If it is whole, set "
+            f"end={as_given(period)!r}."
         )
 
 
@@ -166,8 +159,7 @@ def leave_out_or_stop(events: pd.DataFrame, treated: pd.Index) -> list[str]:
     if not len(events):
         return []
     return [
-        f"{_describe(events)} Such a {unit_word()} is left out of the comparison, unless "
-        f"{setting('keep')} names it."
+        f"{_describe(events)} Such a unit is left out of the comparison, unless keep= names it."
     ]
 
 
@@ -176,7 +168,7 @@ def leave_out_or_stop(events: pd.DataFrame, treated: pd.Index) -> list[str]:
 
 def _not_over(period: Any, share: float) -> str:
     return (
-        f"The last period, {quote(period)}, seems not to be over: the typical {unit_word()} has "
+        f"The last period, {quote(period)}, seems not to be over: the typical unit has "
         f"only {share:.0%} of its usual outcome there."
     )
 
@@ -187,11 +179,11 @@ def _describe(events: pd.DataFrame) -> str:
     for unit, row in events.head(EVENTS_SHOWN).iterrows():
         first = np.flatnonzero(row)[0]
         change = unusual.EVENTS[row.iloc[first]]
-        found.append(f"{unit_word()} {quote(unit)} {change} {quote(row.index[first])}")
+        found.append(f"unit {quote(unit)} {change} {quote(row.index[first])}")
     if len(events) > EVENTS_SHOWN:
         found.append(f"and {listing(events.index[EVENTS_SHOWN:])} are unusual too")
     return f"The {'; '.join(found)}."
 
 
 def _naming(argument: str, units: pd.Index) -> str:
-    return setting(argument, list(map(as_given, units)))
+    return f"{argument}={list(map(as_given, units))}"

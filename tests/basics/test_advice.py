@@ -1,7 +1,6 @@
-"""Advice suits its reader, and every warning has a class of its own."""
+"""Advice can be typed as it stands, and every warning has a class of its own."""
 
 import ast
-import shlex
 from pathlib import Path
 
 import numpy as np
@@ -9,38 +8,19 @@ import pandas as pd
 import pytest
 
 import scdesign as sc
-from scdesign.basics.advice import setting
 
 AWKWARD = "x=1 find_design with a unit 'b'"
 
 
-@pytest.mark.parametrize(
-    ("given", "in_python", "words"),
-    [
-        (("missing", "fill_zero"), "missing='fill_zero'", ["-p", "missing", "fill_zero"]),
-        (("max_treated", 3), "max_treated=3", ["--max-treated", "3"]),
-        (("sheet",), "sheet=", ["-p", "sheet"]),
-        (("exclude", ["$5 a", 7]), "exclude=['$5 a', 7]", ["--exclude", "$5 a", "7"]),
-        (("keep", ["a"]), "keep=['a']", ["-p", "keep", "['a']"]),
-    ],
-)
-def test_a_setting_is_an_argument_or_a_flag(given, in_python, words, monkeypatch):
-    assert setting(*given) == in_python
-    monkeypatch.setenv("SCDESIGN_FLAGS", "max_treated exclude")
-    assert shlex.split(setting(*given)) == words
-
-
-def test_a_markets_name_survives_in_advice_for_the_command_line(monkeypatch):
-    monkeypatch.setenv("SCDESIGN_FLAGS", "exclude")
+def test_a_units_name_survives_in_advice():
     sales = pd.DataFrame(np.random.default_rng(0).normal(100, 1, (6, 30)), [AWKWARD, *"abcde"])
     design = sc.find_controls(sc.Panel(sales), [AWKWARD], fit=12, blank=12)
     sales.loc[AWKWARD, 26:] = 0
     with pytest.raises(ValueError, match="It was treated") as stop:
         design.estimate(sc.Panel(sales))
     message = str(stop.value)
-    assert f"market {AWKWARD!r} falls" in message
-    flags = message.partition("correct the data or set ")[2].partition(". If it may")[0]
-    assert shlex.split(flags) == ["--exclude", AWKWARD]
+    named = message.partition("or set exclude=")[2].partition(". If it may")[0]
+    assert ast.literal_eval(named) == [AWKWARD]
 
 
 def test_no_message_is_given_as_a_warning_without_a_class():

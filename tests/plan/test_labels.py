@@ -1,10 +1,12 @@
-"""Whatever labels a panel has, its design loads with them or is refused before it is made."""
+"""Whatever labels a panel has, its design loads with them, or `save` says why it cannot."""
 
 import datetime
 import enum
 import json
 import tempfile
+from fractions import Fraction
 from pathlib import Path
+from uuid import UUID
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -20,7 +22,6 @@ SIZE = 7  # the forecast needs six periods of history
 VALUES = np.random.default_rng(0).normal(size=(SIZE, SIZE))
 YEARS = datetime.datetime(1980, 1, 1), datetime.datetime(2100, 1, 1)
 SIMPLE = st.integers(-9, 9) | st.text(max_size=2)
-ENDS = st.integers(-99, 99).map(float)
 
 
 def each(labels):
@@ -42,22 +43,14 @@ KINDS = {
     "floats": index(st.floats(allow_nan=False)),
     "short floats": index(st.floats(allow_nan=False, width=32), "float32"),
     "mixed": index(st.integers() | st.floats(allow_nan=False) | st.booleans() | st.text(), object),
-    "bytes": index(st.binary(max_size=3), object),
     "decimals": index(st.decimals(allow_nan=False)),
-    "fractions": index(st.fractions()),
-    "complex": index(st.complex_numbers(allow_nan=False, allow_infinity=False)),
-    "uuids": index(st.uuids()),
     "tuples": index(st.tuples(SIMPLE, st.tuples(st.dates()))),
-    "sets": index(st.frozensets(SIMPLE, max_size=2)),
     "dates": index(st.dates()),
     "moments": index(st.datetimes(*YEARS)),
     "zoned": index(st.datetimes(*YEARS)).map(
         lambda times: times.tz_localize("UTC").tz_convert(ZoneInfo("Europe/Berlin"))
     ),
-    "clock times": index(st.times()),
-    "durations": index(st.timedeltas(datetime.timedelta(-999), datetime.timedelta(999))),
     "periods": st.sampled_from(["D", "W-WED", "M", "Q-MAR", "h"]).flatmap(periods),
-    "intervals": each(ENDS).map(lambda ends: pd.IntervalIndex.from_breaks([*sorted(ends), np.inf])),
 }
 
 
@@ -89,13 +82,40 @@ def test_labels_of_every_kind_come_back(kind, data):
 
 
 @pytest.mark.parametrize("place", ["index", "columns"])
-@pytest.mark.parametrize(
-    "make", [sc.find_design, lambda p: sc.draw_design(p, length=1, max_treated=1)]
-)
-def test_a_label_that_cannot_be_saved_is_refused_before_the_design(make, place):
-    labels = list(enum.Enum("Town", "A B C D E F G"))
-    with pytest.raises(ValueError, match=r"<Town\.A: 1>, of type Town, could not be saved"):
-        make(sc.Panel(pd.DataFrame(VALUES, **{place: labels})))
+@pytest.mark.parametrize("kind", [enum.Enum("Town", "A B C D E F G"), lambda n: UUID(int=n)])
+def test_a_label_that_cannot_be_saved_is_named_and_nothing_is_written(kind, place, tmp_path):
+    labels = [kind(n + 1) for n in range(SIZE)]
+    design = sc.find_design(sc.Panel(pd.DataFrame(VALUES, **{place: labels})), sc.Base(ridge=1))
+    with pytest.raises(ValueError, match=r"of type (Town|UUID), cannot be saved"):
+        design.save(tmp_path / "design.json")
+    assert not list(tmp_path.iterdir())
+
+
+# Labels that only earlier releases wrote: how they were stored, and what they are.
+EARLIER = {
+    "bytes": (lambda n: {"bytes": f"0{n}"}, lambda n: bytes([n])),
+    "clock": (lambda n: {"clock": f"0{n}:00:00"}, datetime.time),
+    "complex": (lambda n: {"complex": f"({n}+1j)"}, lambda n: n + 1j),
+    "duration": (lambda n: {"duration": f"{n} days 00:00:00"}, lambda n: pd.Timedelta(days=n)),
+    "fraction": (lambda n: {"fraction": f"{n}/11"}, lambda n: Fraction(n, 11)),
+    "interval": (lambda n: {"interval": [n, n + 1, "right"]}, lambda n: pd.Interval(n, n + 1)),
+    "set": (lambda n: {"set": ["a", n]}, lambda n: frozenset(["a", n])),
+    "uuid": (lambda n: {"uuid": f"00000000-0000-0000-0000-{n:012}"}, lambda n: UUID(int=n)),
+}
+
+
+@pytest.mark.parametrize(("stored", "label"), EARLIER.values(), ids=EARLIER)
+def test_the_labels_of_earlier_releases_still_load(stored, label, tmp_path):
+    design = sc.find_design(sc.Panel(VALUES), sc.Base(ridge=1))
+    design.save(path := tmp_path / "design.json")
+    content = json.loads(path.read_bytes())
+    del content["checksum"]
+    for unit in content["units"]:
+        unit["label"] = stored(unit["label"])
+    for pair in content["treated"] + content["control"]:
+        pair[0] = stored(pair[0])
+    path.write_text(json.dumps(content | {"checksum": storage._checksum(content)}))
+    assert sc.load_design(path).treated.to_dict() == design.treated.rename(label).to_dict()
 
 
 def test_covariates_under_two_levels_of_names_load_also_from_an_older_file(tmp_path):

@@ -186,13 +186,15 @@ class TestAUnitInTheExperiment:
 class TestThePeriodsOfTheExperiment:
     @pytest.mark.parametrize("days", [0, 2, 4, 5])
     @every_design
-    def test_a_last_week_that_is_not_over_stops_until_an_end_is_given(self, make, days):
+    def test_a_last_week_that_is_not_over_stops_until_it_is_left_out(self, make, days):
         design = make(markets())
         sales = scaled(lifted(markets(), design), markets().index, 111, None, days / 7)
         with pytest.raises(ValueError, match=r"2025-02-17.*not to be over") as stop:
             analyse(design, sales)
-        result = analyse(design, sales, end=advised(stop, "end"))
+        result = analyse(design, sales, exclude=advised(stop, "exclude"))
+        assert result.effects.equals(analyse(design, sales, end="2025-02-10").effects)
         assert len(result.effects) == 7
+        assert result.share_analysed == 7 / 8
         assert lift(result) == ABOUT_EIGHT
 
     def test_data_past_the_planned_end_are_left_out(self):
