@@ -98,7 +98,8 @@ def test_a_cluster_with_no_worker_or_no_scheduler_stops_the_run(dask):
 
 def test_the_flag_sends_a_notebooks_work_to_the_cluster(dask, project):  # noqa: F811
     cell = (
-        "import os, scdesign.paper.montecarlo as m\nm.replicate(lambda _: os.getpid(), [7]).item()"
+        "import os\nfrom scdesign.paper.montecarlo import replicate\n"
+        "replicate(lambda _: os.getpid(), [7]).item()"
     )
     path = save(project / "notebooks/clustering.ipynb", "", cell)
     worker = dask.add_worker()
