@@ -23,7 +23,7 @@ from scdesign.notebook import output_folder
 
 BATCH = 25  # replications stored together: an interrupted run loses under a second
 LEAST_BATCHES = 32  # of a user's task, which may be slow, so that every core gets some
-CONNECT_SECONDS = 10  # for a Dask scheduler to answer
+CONNECT_SECONDS = 10  # for a Dask scheduler to answer, and for its first worker to start
 Task = Callable[..., np.ndarray]
 Job = Callable[[], Any]
 
@@ -91,20 +91,22 @@ def _run(task: Task, batch: tuple[int, ...], settings: dict[str, Any]) -> tuple[
 
 def share_out(jobs: Sequence[Job], is_ours: bool) -> Generator[Any, None, None]:
     """Each job's result, as it ends, from the cluster or from this computer's cores."""
-    count = min(len(jobs), workers() or joblib.cpu_count())
-    with contextlib.ExitStack() as stack:
-        if address := os.environ.get("SCDESIGN_SCHEDULER"):
-            from distributed import Client  # Dask is optional
+    checked = functools.partial(_with_code, code_digest())
+    if address := os.environ.get("SCDESIGN_SCHEDULER"):
+        # joblib's own backend for Dask would keep the work here if the cluster had one thread.
+        from distributed import Client, as_completed  # Dask is optional
 
-            client = stack.enter_context(Client(address, timeout=CONNECT_SECONDS))
-            stack.enter_context(joblib.parallel_config("dask", client=client))
-            count = -1
-        else:
-            if count > 1 and not is_ours:  # idle workers may hold an old copy of a user's module
-                get_reusable_executor(reuse=True).shutdown()
-            stack.enter_context(joblib.parallel_config("loky", inner_max_num_threads=1))
+        with Client(address, timeout=CONNECT_SECONDS, set_as_default=False) as client:
+            futures = client.map(checked, jobs, pure=False)
+            client.wait_for_workers(1, CONNECT_SECONDS)  # some clusters start them only for a task
+            yield from (future.result() for future in as_completed(futures, loop=client.loop))
+        return
+    count = min(len(jobs), workers() or joblib.cpu_count())
+    if count > 1 and not is_ours:  # idle workers may hold an earlier copy of a user's module
+        get_reusable_executor(reuse=True).shutdown()
+    with joblib.parallel_config("loky", inner_max_num_threads=1):
         parallel = joblib.Parallel(count, batch_size=1, return_as="generator_unordered")
-        yield from parallel(joblib.delayed(_with_code)(code_digest(), job) for job in jobs)
+        yield from parallel(map(joblib.delayed(checked), jobs))
 
 
 def _with_code(code: str, job: Job) -> Any:

@@ -88,7 +88,7 @@ def test_a_notebooks_own_method_gives_the_same_errors_on_the_cluster(dask, monke
 
 
 def test_a_cluster_with_no_worker_or_no_scheduler_stops_the_run(dask):
-    with pytest.raises(TimeoutError, match="no worker"):
+    with pytest.raises(TimeoutError, match="Only 0/1 workers"):
         replicate()
     dask.client.close()
     dask.scheduler.kill()
