@@ -25,7 +25,7 @@ PAGES = [
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_run_from_top_to_bottom(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    for name in ("FIGURES", "STORE", "DESIGNS"):
+    for name in ("FIGURES", "STORE"):
         monkeypatch.setenv(f"SCDESIGN_{name}", str(tmp_path / name.lower()))
     text, namespace = page.read_text("utf-8"), {"__name__": "__main__"}
     try:
@@ -54,13 +54,10 @@ def test_each_step_of_the_method_is_where_the_manual_says(name, file):
     assert function.__doc__
 
 
-def test_the_index_of_figures_links_the_twenty_exhibits_and_explains_every_other_file():
+def test_the_index_of_figures_links_the_twenty_exhibits_and_every_other_file():
     figures = ROOT / "figures"
     index = (figures / "README.md").read_text("utf-8")
     assert len(re.findall(r"^\| \*\*(?:Figure|Table) [\w.]+\*\* \|", index, re.MULTILINE)) == 20
     linked = {figures / name for name in re.findall(r"\]\(([\w./]+)\)", index)}
     assert [file for file in linked if not file.is_file()] == []
-    explained = {
-        file for pattern in re.findall(r"`(\S*\*)`", index) for file in figures.glob(pattern)
-    }
-    assert set(figures.glob("[!.]*")) - linked - explained == {figures / "README.md"}
+    assert set(figures.glob("[!.]*")) - linked == {figures / "README.md"}
