@@ -13,8 +13,9 @@ from typing import Any
 import pandas as pd
 
 from scdesign import Panel, read_panel
-from scdesign.basics.labels import KINDS, as_entries, as_given, listing, with_kinds
+from scdesign.basics.labels import KINDS, as_entries, as_given, as_tuple, listing, with_kinds
 from scdesign.display.wording import Wording
+from scdesign.panel.reading.adding_up import DroppedPeriodWarning
 from scdesign.panel.reading.selection import UnknownName
 from scdesign.plan.calendar import Calendar
 from scdesign.plan.storage import Record
@@ -38,19 +39,21 @@ def read_history(file: Path, reading: Reading) -> tuple[Panel, Any]:
     excluded = _names(reading.get("exclude"))
     kept = _for_the_reader(reading.get("keep"), pd.Index([]))
     panel = _read(file, reading, required=[*excluded, *kept])
+    if not (excluded or reading.get("every")):
+        return panel, None
 
-    # Read again, with no period excluded, and by day so that an unfinished week is not dropped.
-    every = reading.get("every")
-    steps = {every} if excluded else set()
-    if every in ("week", "month"):
-        steps.add("day")
-    reach = panel.periods[-1]
-    for step in steps:
-        with contextlib.suppress(ValueError):  # rows that stand for weeks cannot be read by day
-            rows = _survey(file, reading | {"every": step, "exclude": {"units": excluded}})
-            reach = max([reach, *rows.columns[rows.any()]])
+    # Read again, with no period excluded, to see how far the file reaches.
+    reach = [panel.periods[-1]]
+    whole = _lenient(reading) | {"exclude": {"units": excluded}, "keep": True}
+    recording = warnings.catch_warnings(record=True, action="always")
+    with recording as caught, contextlib.suppress(ValueError):  # an excluded label may be no date
+        rows = _read(file, whole).outcomes
+        reach += list(rows.columns[rows.any()])
+    for warning in caught:
+        if isinstance(warning.message, DroppedPeriodWarning) and not reading.get("periods"):
+            reach += list(warning.message.periods)
     calendar = Calendar(panel.periods)
-    last, _ = calendar.end(as_given(reach))
+    last, _ = calendar.end(as_given(max(reach)))
     return panel, as_given(calendar.label(last + 1)) if last > calendar.times[-1] else None
 
 
@@ -58,12 +61,13 @@ def read_history(file: Path, reading: Reading) -> tuple[Panel, Any]:
 
 
 def read_experiment(
-    file: Path, given: Reading, design: Record, first_treated: Any
+    file: Path, given: Reading, design: Record, first: Any
 ) -> tuple[pd.DataFrame, Labels]:
     """The outcomes, read as for the design and then as is `given` now, and the labels to exclude.
 
     Markets that are not the design's, and excluded periods, have zeros for their gaps. The library
-    needs to see them, but their gaps must not stop the reading.
+    needs to see them, but their gaps must not stop the reading. `first` is the experiment's first
+    period.
     """
     units = design.plan.units
     exclude = labels(given.get("exclude"), units)
@@ -72,7 +76,8 @@ def read_experiment(
 
     # What the first export had, the second may lack. Only a name that was just typed must be there.
     required = [*others, *_for_the_reader(given.get("keep"), units)]
-    everything = _with_labels(_survey(file, reading, required), units)
+    with quietly():
+        everything = _with_labels(_read(file, _lenient(reading), required).outcomes, units)
     _require_same_step(everything.columns, design.history.periods)
     further = everything.index[~everything.index.isin(units)]
     exclude = labels(given.get("exclude"), units.append(further))
@@ -96,8 +101,8 @@ def read_experiment(
             f"name, restore the earlier one. {error}"
         ) from None
     if reading.get("missing", "error") != "error" and "missing" not in given:
-        during = everything.drop(index=further, columns=unchecked).loc[:, first_treated:]
-        _require_no_gaps(file, reading, during)
+        during = checked.columns.union(everything.columns).drop(unchecked)
+        _require_no_gaps(file, reading, everything.index.drop(further), during[during >= first])
 
     columns = checked.columns.union(unchecked).rename(checked.columns.name)
     outcomes = everything.reindex(checked.index.append(further), columns=columns)
@@ -112,7 +117,9 @@ def _as_designed(design: Record, given: Reading, excluded: list[Any]) -> Reading
     calendar = Calendar(design.history.periods)
     earlier = [_as_at_first(entry, calendar) for entry in as_entries(recorded.get("exclude"))]
     reading["exclude"] = [*earlier, *excluded]
-    reading["keep"] = [*_names(recorded.get("keep")), *_names(given.get("keep"))]
+    if reading.get("keep") is not True:
+        kept = recorded.get("keep")
+        reading["keep"] = kept is True or [*_names(kept), *_names(given.get("keep"))]
     if calendar.has_days and not calendar.periods.is_normalized:
         reading["uneven"] = "keep"  # the design has times of day, which summer time may move
     return reading
@@ -139,19 +146,18 @@ def _require_same_step(periods: pd.Index, recorded: pd.Index) -> None:
         )
 
 
-def _require_no_gaps(file: Path, reading: Reading, during: pd.DataFrame) -> None:
-    """Stop if the design's `missing` has filled or dropped anything in the experiment."""
-    if during.empty:
+def _require_no_gaps(file: Path, reading: Reading, units: pd.Index, periods: pd.Index) -> None:
+    """Stop if the design's `missing` has filled or dropped anything in these experiment periods."""
+    if periods.empty:
         return
-    strict = {"missing": "error", "periods": (as_given(during.columns[0]), None)}
+    strict = {"missing": "error", "periods": (as_given(periods[0]), None), "keep": True}
     try:
         with quietly():
-            whole = _read(file, reading | strict | {"keep": [*reading["keep"], *during.index]})
+            whole = _with_labels(_read(file, reading | strict).outcomes, units)
     except ValueError as error:
         found = str(error)
     else:
-        present = [*map(str, whole.units), *whole.periods]
-        absent = [each for each in [*map(str, during.index), *during] if each not in present]
+        absent = [*units[~units.isin(whole.index)], *periods.difference(whole.columns)]
         if not absent:
             return
         found = f"It has no rows for {listing(absent)}. Add them, or name them in exclude."
@@ -263,27 +269,27 @@ def _with_labels(outcomes: pd.DataFrame, units: pd.Index) -> pd.DataFrame:
 # --- Calling the reader ---
 
 
-def _survey(file: Path, reading: Reading, required: Any = ()) -> pd.DataFrame:
-    """All that the file has, with zeros for its gaps."""
-    lenient = {"repeated": "sum", "uneven": "keep"}
-    lenient |= {name: value for name, value in reading.items() if value != "error"}
-    with quietly():
-        return _read(file, lenient | {"missing": "fill_zero"}, required).outcomes
+def _lenient(reading: Reading) -> Reading:
+    """The options that give all that the file has, with zeros for its gaps."""
+    chosen = {name: value for name, value in reading.items() if value != "error"}
+    return {"repeated": "sum", "uneven": "keep"} | chosen | {"missing": "fill_zero"}
 
 
 def _read(file: Path, reading: Reading, required: Any = ()) -> Panel:
     """Read, and pass over any name in `exclude` or `keep` that the file lacks, unless required."""
     excluded = with_kinds(reading.get("exclude"), "exclude")
-    kept = _names(reading.get("keep"))
+    keep = reading.get("keep") is True or _names(reading.get("keep"))
     while True:
         exclude = [name if kinds == KINDS else {kinds[0]: [name]} for name, kinds in excluded]
         try:
-            return read_panel(file, **reading | {"exclude": exclude, "keep": kept})
+            return read_panel(file, **reading | {"exclude": exclude, "keep": keep})
         except UnknownName as error:
             if error.name in required:
                 raise
-            excluded = [(name, kinds) for name, kinds in excluded if name != error.name]
-            kept = [name for name in kept if name != error.name]
+            if error.name in as_tuple(keep):
+                keep = [name for name in as_tuple(keep) if name != error.name]
+            else:
+                del excluded[[name for name, _ in excluded].index(error.name)]
 
 
 def quietly() -> contextlib.AbstractContextManager[Any]:

@@ -167,7 +167,7 @@ def _add_analysis_flags(parser: argparse.ArgumentParser) -> None:
 
 def _add_columns(parser: argparse.ArgumentParser, advice: str) -> None:
     add = parser.add_argument_group("the file's columns", advice).add_argument
-    add("--unit", metavar="COLUMN", help="the markets, such as cities or stores")
+    add("--unit", type=_value, metavar="COLUMN", help="the markets, such as cities or stores")
     add("--time", type=_value, metavar="COLUMN", help="the dates, or the numbers of the periods")
     add("--outcome", metavar="COLUMN", help="what the treatment should change, such as sales")
 

@@ -3,6 +3,7 @@
 import re
 import shlex
 from pathlib import Path
+from unittest import mock
 
 import pytest
 from bs4 import BeautifulSoup
@@ -21,7 +22,9 @@ def run(command):
     Path("build").mkdir(exist_ok=True)
     if not Path("build/random_number.txt").exists():
         Path("build/random_number.txt").write_text("1", "utf-8")
-    assert experiment.main(name, ["--out", ".", "--report", "report.html", *flags]) == 0
+    # Rendering the pictures would take half the time, so only the tests of `main` itself do.
+    with mock.patch("matplotlib.figure.Figure.savefig"):
+        assert experiment.main(name, ["--out", ".", "--report", "report.html", *flags]) == 0
     return summary()
 
 

@@ -27,8 +27,8 @@ DESIGN = f"design sales.csv {COLUMNS} {CHOOSING}"
 
 def untreated(periods=WEEKS):
     random = np.random.default_rng(0)
-    noise = random.normal(1, 0.005, (24, len(periods)))
-    sales = random.lognormal(np.log(2000), 0.2, (24, 1)) * noise
+    sizes = random.lognormal(np.log(2000), 0.2, (24, 1))
+    sales = sizes * random.normal(1, 0.005, (24, len(periods)))
     return pd.DataFrame(sales, [f"<i>town {j}" for j in range(24)], periods)
 
 
@@ -233,11 +233,12 @@ def test_a_near_miss_gets_advice(analyse, monkeypatch, lift, p_value, verdict, i
 
 @pytest.mark.parametrize("is_wider", [True, False])
 def test_ranges_of_very_different_widths_are_explained(analyse, monkeypatch, is_wider):
-    without = untreated().loc[CHOSEN].iloc[:, HISTORY:].sum(axis=None)
+    actual = lifted(0.16).loc[CHOSEN].iloc[:, HISTORY:].sum(axis=None)
 
     def with_ranges(result):
         totals = result.totals.copy()
         totals.loc["percent"] = [16, 3.5, 38] if is_wider else [16, 9, 23]
+        without = actual - result.total["estimate"]
         total = pd.Series([0.16, 0.1, 0.22], result.total.index) * without
         return replace(result, totals=totals, total=total)
 
