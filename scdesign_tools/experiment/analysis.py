@@ -16,6 +16,7 @@ from ..report.result import Money, result_page
 from .exports import Reading, read_experiment, vouched, with_lost_periods
 
 USUAL_TEST = {"alpha": 0.05, "alternative": "two-sided", "estimator": "forecast"}
+OTHER_SIDE = {"greater": "less", "less": "greater"}
 
 
 @dataclass(frozen=True)
@@ -106,7 +107,12 @@ def report_result(
     forecast = result if result.total is not None else None
     if forecast is None and len(history.periods) >= LEAST_HISTORY:
         forecast = design.estimate(panel, **testing | {"estimator": "forecast"}, **options)
-    money = _money(settings, plan.parameters, design, result)
+
+    # A one-sided test must not hide a clear change the other way.
+    is_reversed = False
+    if other_side := OTHER_SIDE.get(testing["alternative"]):
+        opposite = design.estimate(panel, **testing | {"alternative": other_side}, **options)
+        is_reversed = opposite.p_value <= testing["alpha"] < result.p_value
     return result_page(
         design,
         result,
@@ -115,7 +121,8 @@ def report_result(
         file=file,
         outcome=outcome,
         testing=testing,
-        money=money,
+        is_reversed=is_reversed,
+        money=_money(settings, plan.parameters, design, result),
         cautions=cautions,
     )
 

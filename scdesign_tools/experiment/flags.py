@@ -11,7 +11,7 @@ from typing import Any
 from scdesign.basics.files import write_atomically
 
 from .. import RunError
-from ..report.page import first_screen, program, require_place_for_report
+from ..report.page import AS_FLAGS, first_screen, program, require_place_for_report
 from ..runs import Folders
 from .analysis import AnalysisSettings, analyse
 from .exports import READING
@@ -27,10 +27,6 @@ NUMBERS = (
     *("length", "max_treated", "fit", "blank", "trials", "alpha", "sheet"),
     *("costs", "budget", "expected_return", "spend", "saved", "excluded_spend"),
 )
-AS_FLAGS = (
-    "\nOn the command line, exclude=['A', 'B'] is --exclude A B. "
-    "A setting that has no flag is -p NAME VALUE."
-)
 
 
 def main(command: str, flags: list[str]) -> int:
@@ -40,7 +36,7 @@ def main(command: str, flags: list[str]) -> int:
         page, report = _design(options) if command == "design" else _analyse(options)
     except ValueError as error:
         names_a_setting = re.search(r"\w=", str(error))
-        raise RunError(f"{error}{AS_FLAGS if names_a_setting else ''}") from None
+        raise RunError(f"{error}\n{AS_FLAGS}" if names_a_setting else str(error)) from None
     print(f"{first_screen(page)}\n\nReport: {report}")
     return 0
 

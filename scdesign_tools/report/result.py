@@ -13,8 +13,6 @@ from scdesign.inference.forecast import is_amount
 from .page import render
 from .pictures import cumulative_picture, paths_picture, placebos_picture
 
-ROUNDING = 1e-9
-TESTED_SIGN = {"greater": 1, "less": -1}
 LEAST_RETURN = 0.5  # a smaller return is given for each 100 spent, or each 10,000, and so on
 FAR_WIDER = 1.5  # one range is so many times as wide as the other before the page explains why
 
@@ -36,10 +34,14 @@ def result_page(
     file: Path,
     outcome: Any,
     testing: dict[str, Any],
+    is_reversed: bool,
     money: Money | None,
     cautions: list[warnings.WarningMessage],
 ) -> str:
-    """The page for a planned analysis, `result`. The total and its pictures need a `forecast`."""
+    """The page for a planned analysis, `result`. The total and its pictures need a `forecast`.
+
+    A result `is_reversed` if its test was one-sided, and the test of the other side would reject.
+    """
     assert result.placebos is not None, "the permutation test gives the lift no interval"
     outcomes = panel.outcomes[panel.units.isin(result.weights.index)]
     past = outcomes.loc[:, outcomes.columns < result.effects.index[0]]
@@ -47,13 +49,6 @@ def result_page(
     lift = result.totals.loc["percent" if in_percent else "average"]
     markets = design.treated.index.difference(result.excluded, sort=False)
     were_chosen = isinstance(design.objective, WeaklyTargeted | UnitLevel)
-
-    # A one-sided test must not hide a change that the test of the other side would have found.
-    sets = result.placebos.shape[1]
-    tested_sign = TESTED_SIGN.get(testing["alternative"], 0)
-    other_side = 1 - result.p_value + 1 / sets
-    is_reversed = tested_sign * lift["estimate"] < 0
-    is_reversed &= other_side <= max(testing["alpha"], 1 / sets) + ROUNDING
 
     totals = {"total": None}
     if forecast is not None:
@@ -72,8 +67,7 @@ def result_page(
         in_percent=in_percent,
         markets=markets,
         stands_for_all=not were_chosen and len(markets) == len(design.treated),
-        sets=sets,
-        tested_sign=tested_sign,
+        sets=result.placebos.shape[1],
         is_reversed=is_reversed,
         placebos=placebos_picture(result),
         **totals,

@@ -256,6 +256,7 @@ def test_an_earlier_releases_design_is_analysed_with_its_parameters(name, file, 
     expected = saved(f"{name}.json").estimate(sc.read_panel(file, unit=unit), **test)
     finite = [end for end in expected.total if np.isfinite(end)]
     assert total_of(screen) == pytest.approx(finite, rel=0.001, abs=0.5)
+    assert screen[0].startswith("No clear") == (expected.p_value > test.get("alpha", 0.05))
     assert re.search(r"for 6 \w+ from", text())
 
 
