@@ -1,5 +1,6 @@
 """The command `analyse`: estimate and test the effect under a saved design, and report on it."""
 
+import functools
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -99,20 +100,20 @@ def report_result(
     """Estimate the effect and return the page. `labels` are the `exclude` and `keep` to pass on."""
     plan, _, history, _ = record_of(design)
     testing = _testing(settings, plan.parameters)
-    options = {"start": settings.start, "end": settings.end, "test": rank_test(design), **labels}
-    options["other_outcome"] = settings.other_outcome
-    result = design.estimate(panel, **testing, **options)
+    options = {"start": settings.start, "end": settings.end, "test": rank_test(design)}
+    options |= {"other_outcome": settings.other_outcome, **testing, **labels}
+    estimate = functools.partial(design.estimate, panel, **options)
+    result = estimate()
 
     # Only the forecast gives a total over the test markets.
     forecast = result if result.total is not None else None
     if forecast is None and len(history.periods) >= LEAST_HISTORY:
-        forecast = design.estimate(panel, **testing | {"estimator": "forecast"}, **options)
+        forecast = estimate(estimator="forecast")
 
     # A one-sided test must not hide a clear change the other way.
     is_reversed = False
     if other_side := OTHER_SIDE.get(testing["alternative"]):
-        opposite = design.estimate(panel, **testing | {"alternative": other_side}, **options)
-        is_reversed = opposite.p_value <= testing["alpha"] < result.p_value
+        is_reversed = estimate(alternative=other_side).p_value <= testing["alpha"] < result.p_value
     return result_page(
         design,
         result,

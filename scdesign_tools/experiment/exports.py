@@ -281,8 +281,9 @@ def _read(file: Path, reading: Reading, required: Any = ()) -> Panel:
     keep = reading.get("keep") is True or _names(reading.get("keep"))
     while True:
         exclude = [name if kinds == KINDS else {kinds[0]: [name]} for name, kinds in excluded]
+        reading = reading | {"exclude": exclude, "keep": keep}
         try:
-            return read_panel(file, **reading | {"exclude": exclude, "keep": keep})
+            return read_panel(file, **reading)
         except UnknownName as error:
             if error.name in required:
                 raise

@@ -28,6 +28,10 @@ from .exports import Labels, Reading, quietly, read_history, unit_named, vouched
 MOST_HISTORIES = 2  # an experiment this many times as long as its history is a typing error
 SEED_BYTES = 4  # as many as the library's own seeds have
 SPARE = 5  # a backtest leaves one period in so many unused, so that its windows can move
+DRY_RUN = (
+    "This is a dry run. The design was made just now, so the result holds only if exactly its "
+    "markets were treated."
+)
 
 
 @dataclass(frozen=True)
@@ -75,7 +79,7 @@ def design(
         history, blank = _history(panel, settings)
         keep = vouched(reading.get("keep"), panel.units)
         constraints = _constraints(history, settings, keep)
-        options = {"blank": blank, "constraints": constraints, "keep": keep}
+        options: dict[str, Any] = {"blank": blank, "constraints": constraints, "keep": keep}
 
         # 2. The markets.
         chosen, obstacle = None, None
@@ -106,10 +110,8 @@ def design(
                 f"a {calendar.step}'s first day, or plan a longer experiment."
             )
         if settings.start is not None and whole <= calendar.times[-1]:
-            warn(
-                "This is a dry run. The design was made just now, so the result holds only if "
-                "exactly its markets were treated."
-            )
+            for note in (DRY_RUN, *chosen.adjustments):
+                warn(note)
             is_short = first + settings.length - 1 > calendar.times[-1]
             so_far = AnalysisSettings(end=as_given(panel.periods[-1]) if is_short else None)
             outcome = reading.get("outcome")

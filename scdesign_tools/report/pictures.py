@@ -6,6 +6,7 @@ Their titles stand in the templates, since only a browser has a font for every s
 import base64
 import io
 import math
+from typing import Any
 
 import matplotlib.style
 import pandas as pd
@@ -18,7 +19,10 @@ from scdesign.display.wording import Wording
 
 LEAST_PERIODS = 26  # that the paths show, so that the reader sees how closely they usually agree
 # It starts from the defaults, since a user's matplotlibrc may ask for LaTeX or for absent fonts.
-STYLE = ["default", {"axes.spines.top": False, "axes.spines.right": False, "legend.frameon": False}]
+STYLE: list[Any] = [
+    "default",
+    {"axes.spines.top": False, "axes.spines.right": False, "legend.frameon": False},
+]
 
 
 @matplotlib.style.context(STYLE)

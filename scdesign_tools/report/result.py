@@ -50,7 +50,7 @@ def result_page(
     markets = design.treated.index.difference(result.excluded, sort=False)
     were_chosen = isinstance(design.objective, WeaklyTargeted | UnitLevel)
 
-    totals = {"total": None}
+    totals: dict[str, Any] = {"total": None}
     if forecast is not None:
         totals = _totals(forecast, outcomes, lift if in_percent else None, money)
     return render(
