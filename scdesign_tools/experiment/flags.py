@@ -11,7 +11,7 @@ from typing import Any
 from scdesign.basics.files import write_atomically
 
 from .. import RunError
-from ..report.page import AS_FLAGS, first_screen, program, require_place_for_report
+from ..report.page import first_screen, program, require_place_for_report
 from ..runs import Folders
 from .analysis import AnalysisSettings, analyse
 from .exports import READING
@@ -26,6 +26,11 @@ WORDS = {"true": True, "false": False, "none": None}
 NUMBERS = (
     *("length", "max_treated", "fit", "blank", "trials", "alpha", "sheet"),
     *("costs", "budget", "expected_return", "spend", "saved", "excluded_spend"),
+)
+# It follows the library's messages, which name Python's arguments.
+AS_FLAGS = (
+    "On the command line, exclude=['A', 'B'] is --exclude A B. A setting that has no flag is "
+    "-p NAME VALUE."
 )
 
 

@@ -22,11 +22,6 @@ HERE = Path(__file__).parent
 PAGE_SUFFIXES = (".html", ".htm")
 OPENING_BYTES = 100  # of a saved design: they name its format
 TERMINAL_WIDTH = 100
-# It follows the library's messages, which name Python's arguments.
-AS_FLAGS = (
-    "On the command line, exclude=['A', 'B'] is --exclude A B. A setting that has no flag is "
-    "-p NAME VALUE."
-)
 
 TEMPLATES = jinja2.Environment(
     loader=jinja2.FileSystemLoader([HERE, HERE.parent]),
@@ -50,7 +45,6 @@ def render(
     words = Wording(outcomes.columns, "outcome" if outcome is None else str(outcome))
     is_count = (outcomes % 1 == 0).all(axis=None)
     return TEMPLATES.get_template(template).render(
-        as_flags=AS_FLAGS,
         when=words.when,
         tidy=round if is_count else float,  # a count of things has no decimals
         step=words.step,
