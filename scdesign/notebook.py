@@ -17,14 +17,11 @@ from matplotlib.figure import Figure
 from scdesign.basics.files import write_atomically
 from scdesign.display.text import as_csv, for_latex, for_plot, plain, readable
 
-from .basics.advice import setting
 from .basics.labels import locate
 from .display.plots import CONTROL, FAINT, INK, TREATED
 from .display.quick_check import expect
 from .display.wording import Wording
-from .inference.forecast import is_amount
 from .plan import storage
-from .plan.storage import design_digest
 from .workflow.design import Design, record_of
 
 __all__ = [
@@ -33,17 +30,14 @@ __all__ = [
     "INK",
     "TREATED",
     "Wording",
-    "design_digest",
     "expect",
     "for_latex",
     "for_plot",
-    "is_amount",
     "locate",
     "output_folder",
     "plain",
     "project_folder",
     "readable",
-    "register",
     "save_figure",
     "save_table",
     "save_text",
@@ -51,7 +45,6 @@ __all__ = [
     "say_folded",
     "say_supported",
     "say_unused",
-    "setting",
     "setup",
     "sliders",
 ]
@@ -164,18 +157,6 @@ def output_folder(variable: str, default: str) -> Path:
 def figures_folder() -> Path:
     """Where exhibits go. Only the runner ever replaces the committed ones."""
     return output_folder("SCDESIGN_FIGURES", "figures")
-
-
-def register(
-    design: Design, parameters: dict[str, Any], path: str, *, replace: bool = True
-) -> None:
-    """Save a design with the parameters of its analysis, which the command `analyse` reads.
-
-    Without `replace`, a file that exists already raises FileExistsError.
-    """
-    record = record_of(design)
-    plan = dataclasses.replace(record.plan, parameters=parameters)
-    storage.write(path, record._replace(plan=plan), replace=replace)
 
 
 def save_figure(drawing: Figure | Axes, name: str) -> None:

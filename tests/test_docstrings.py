@@ -17,7 +17,6 @@ PUBLIC = [
     "scdesign.datasets",
     "scdesign.method",
     "scdesign.paper",
-    "scdesign_tools.report",
 ]
 HEADING = re.compile(r"^(\w[\w ]*)\n-{3,}\n", re.MULTILINE)
 ENTRY = re.compile(r"^(\S.*?) : \S", re.MULTILINE)

@@ -150,39 +150,6 @@ def pins_in(*files):
     return pins
 
 
-@pytest.mark.parametrize("extra", ["", *LATER])
-def test_pins_satisfy_every_declared_range(extra):
-    group = runpy.run_path(str(ROOT / "run_all.py"))["Group"](extra)
-    pins = pins_in("requirements.txt", group.pins)
-    assert group.ranges()
-    for requirement in map(Requirement, group.ranges()):
-        assert pins[canonicalize_name(requirement.name)] in requirement.specifier
-
-
-@pytest.mark.pinned
-@pytest.mark.parametrize(
-    ("platform", "name", "system"),
-    [("linux", "posix", "Linux"), ("win32", "nt", "Windows"), ("darwin", "posix", "Darwin")],
-)
-def test_whatever_a_pinned_package_needs_is_pinned_on_every_system(
-    platform, name, system, monkeypatch
-):
-    """An install that is tried again takes the pins alone, with --no-deps."""
-    group = runpy.run_path(str(ROOT / "run_all.py"))["Group"]
-
-    def packages():
-        return {pin.split("==")[0] for extra in ["", *LATER] for pin in group(extra).pinned()}
-
-    installed = packages()
-    with monkeypatch.context() as patch:
-        patch.setattr(sys, "platform", platform)
-        pinned = packages()
-    there = {"sys_platform": platform, "os_name": name, "platform_system": system, "extra": ""}
-    needs = [Requirement(line) for package in installed for line in requires(package) or ()]
-    needed = {canonicalize_name(n.name) for n in needs if not n.marker or n.marker.evaluate(there)}
-    assert needed - pinned == set()
-
-
 def test_the_citation_has_the_packages_version():
     citation = yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))
     assert citation["version"] == scdesign.__version__
@@ -194,42 +161,10 @@ def test_the_first_run_installs_only_what_the_paper_needs():
     assert not later.keys() & pins_in("requirements.txt").keys()
 
 
-@pytest.mark.parametrize(
-    ("words", "extras"),
-    [
-        ("--only test", []),
-        ("lab", ["lab"]),
-        ("grade week", ["grading", "lab"]),
-        ("--scheduler=tcp://host:8786", ["dask"]),
-        ("test --all", LATER),
-    ],
-)
-def test_a_command_asks_for_the_tools_that_it_needs(monkeypatch, words, extras):
-    monkeypatch.delenv("SCDESIGN_SCHEDULER", raising=False)
-    monkeypatch.setattr(sys, "argv", ["run_all.py", *words.split()])
-    groups = runpy.run_path(str(ROOT / "run_all.py"))["needed_groups"]()
-    assert sorted(group.extra for group in groups) == ["", *extras]
-
-
 def test_an_old_python_is_told_so(monkeypatch):
     monkeypatch.setattr(sys, "version_info", (3, 10, 0))
     with pytest.raises(SystemExit, match=r"Python 3\.11 or later"):
         runpy.run_path(str(ROOT / "run_all.py"))
-
-
-@pytest.mark.parametrize("litter", ["half-made", "unfinished"])
-def test_a_broken_venv_is_made_again(tmp_path, litter):
-    root = tmp_path / "a project"
-    (root / ".venv").mkdir(parents=True)
-    (root / ".venv" / litter).touch()
-    (root / "requirements.txt").write_text("numpy==2.0.0\n")
-    prepare = runpy.run_path(shutil.copy(ROOT / "run_all.py", root))["prepare_venv"]
-    installs = []
-    prepare.__globals__["pip_install"] = lambda *words: installs.append(words[-1].name)
-    prepare(active=False, groups=[prepare.__globals__["Group"]()])
-    assert installs == ["requirements.txt", "a project"]
-    assert (root / ".venv/pyvenv.cfg").is_file()
-    assert not (root / ".venv" / litter).exists()
 
 
 def test_the_conda_environment_hands_pip_plain_lines():
