@@ -1,16 +1,14 @@
 """From a file to a panel.
 
-`files` reads raw cells, and `table` selects the named columns. `totals_and_notes` and `selection`
-leave out what is not data. `dates` and `numbers` parse the rest, `steps` or `adding_up` settles the
-periods, and `pivot` arranges the values.
+`files` finds the table, and `table` melts it into one row for each cell. `selection` and `not_data`
+leave rows out, `periods` and `numbers` parse the rest, and `pivot` or `adding_up` arranges them.
+`doubts` stops on a panel that would mislead.
 """
 
 import os
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from scdesign.basics.checks import choice, warn
@@ -18,30 +16,12 @@ from scdesign.basics.labels import as_tuple, listing
 from scdesign.panel.panel import Panel
 from scdesign.warnings import ReadingWarning
 
-from . import adding_up, numbers
-from .dates import Timeline, of_the_usual_kind
-from .files import open_source
-from .labels import check_size
-from .pivot import (
-    MISSING,
-    REPEATED,
-    add_up,
-    combine,
-    complete,
-    covariate_by_unit,
-    read_units,
-    words_among,
-)
-from .selection import Exclusions, excluded_periods, find_exclusions, find_kept, within_range
+from . import adding_up, doubts, not_data, numbers, pivot, selection
+from .files import open_table
+from .labels import as_text, check_size
+from .periods import Timeline
 from .steps import UNEVEN
-from .table import Layout, Table, gather
-from .totals_and_notes import (
-    only_periods,
-    only_units,
-    warn_of_aggregates,
-    without_notes,
-    without_totals,
-)
+from .table import SPARE_LABELS, Layout, labels_of, melt, places, where
 
 __all__ = ["read_panel"]
 
@@ -49,7 +29,7 @@ __all__ = ["read_panel"]
 def read_panel(
     source: str | os.PathLike[str] | pd.DataFrame,
     *,
-    unit: Hashable = None,
+    unit: Hashable | list[Hashable] = None,
     time: Hashable | list[Hashable] = None,
     outcome: Hashable = None,
     covariates: Iterable[Hashable] | None = (),
@@ -76,17 +56,17 @@ def read_panel(
         may be one of pandas or of polars.
     unit, time, outcome : label, optional
         Column names. Give all three for a long table, `unit` alone for a table with a column for
-        each period, and `time` alone for one with a column for each unit. `time` may be a list,
-        such as `["year", "month"]`.
+        each period, and `time` alone for one with a column for each unit. `unit` and `time` may
+        be lists, such as `["state", "city"]` and `["year", "month"]`.
     covariates : list, optional
         Columns of further predictors, each constant within a unit.
     weight : label, optional
         The column of population weights, which is constant within a unit.
     encoding : str, optional
-        Of a text file. By default UTF-8, UTF-16 or UTF-32, else Windows-1252 with a warning.
+        Of a text file. By default UTF-8, or what a byte-order mark says.
     sheet : str or int, optional
-        A sheet's name, or its position from 0. By default the one that has the named columns.
-        In a .zip archive, it chooses a file likewise, or else a sheet of the workbook in it.
+        A sheet's name, or its position from 0. By default the visible one that has the named
+        columns. In a .zip archive it names a file or, if no file has that name, a worksheet.
     decimal : {".", ","}, optional
         The decimal mark, where the numbers do not show it.
     dayfirst : bool, optional
@@ -102,8 +82,9 @@ def read_panel(
     exclude : label, list or dict, optional
         Units, periods or columns to leave out. Where a name could be either, give a dict with
         "units" and "periods", alone or among the other names.
-    keep : label or list, optional
-        Columns or units that are data, although they look like a calendar, a flag or a total.
+    keep : label, list or True, optional
+        Columns or units that are data, although they look like a calendar, a flag or a sum of
+        others. True vouches for every unit, and for values that look like running totals.
     periods : tuple, optional
         The first and the last period to read, such as `(2001, 2019)`. Either may be None.
     every : {"day", "week", "month"}, optional
@@ -134,115 +115,99 @@ def read_panel(
     """
     choice(decimal, "decimal", (None, ".", ","))
     choice(dayfirst, "dayfirst", (None, True, False))
-    choice(missing, "missing", MISSING)
-    choice(repeated, "repeated", REPEATED)
+    choice(missing, "missing", pivot.MISSING)
+    choice(repeated, "repeated", pivot.REPEATED)
     choice(uneven, "uneven", UNEVEN)
     choice(every, "every", (None, *adding_up.PERIODS))
     predictors = list(as_tuple(covariates))
     weights = [] if weight is None or weight in predictors else [weight]
-    layout = Layout(unit, _time_columns(time, source), outcome, (*predictors, *weights))
-    timeline = Timeline(dayfirst, date_format, uneven, every)
+    outcomes_column = () if outcome is None else (outcome,)
+    described = (*predictors, *weights)
+    layout = Layout(as_tuple(unit), as_tuple(time), outcomes_column, described, bool(every))
+    timeline = Timeline(layout.time, dayfirst, date_format, uneven, every, as_written=keep is True)
 
-    # The cells that hold data, and the period that each label means.
-    opened = open_source(source, layout, encoding, sheet)
-    table = gather(opened, layout, adds_up=every is not None)
-    style = numbers.Style(decimal, table.numbers.shown_mark(), opened.separator == ",")
-    exclusions = find_exclusions(table, exclude)
-    kept = find_kept(table, keep)
-    table, meant = _data(table, exclusions, kept, timeline)
-    moments = meant
-    if every:
-        meant = adding_up.first_days(moments, every)
-    excluded = excluded_periods(table, meant, exclusions)
-    unwanted = excluded | ~within_range(meant, periods)
-    if every:
-        unwanted = unwanted | adding_up.unfilled(moments, meant, every)
-    table = _without_periods(table, meant.index[unwanted])
+    # One row for each cell that holds data.
+    table, saved = open_table(source, layout, encoding, sheet)
+    if saved.separator:
+        table = not_data.without_long_lines(table, saved, trusted=keep is True)
+    rows = melt(table, layout)
+    all_units = labels_of(rows, "unit")
+    all_labels = labels_of(rows, "period")
+    check_size(len(all_units) - SPARE_LABELS, 1 if every else len(all_labels) - SPARE_LABELS)
+    rows = numbers.scan(rows)
+    usual_marks = list(numbers.shown_marks(rows))
+    kept = selection.find_kept([*all_units, *saved.header], keep)
+    rows, named_periods = selection.without_excluded(rows, saved.header, exclude, date_format)
+    parts_left_out = rows["unit"].nunique() < len(all_units)
+    rows = not_data.without_notes(rows, layout, date_format)
+    if not layout.time:
+        rows = not_data.only_periods(rows, date_format, kept)
+    moments = timeline.meanings(rows)
+    if not layout.unit:
+        rows = not_data.only_units(rows, moments, kept)
 
-    # The unit and the period that each cell belongs to.
-    units, unit_places = read_units(list(table.labels(unit).categories))
-    used = meant[table.labels(layout.time).categories]
+    # The periods to read.
+    meant = adding_up.first_days(moments, every) if every else moments
+    excluded = selection.excluded_periods(meant, named_periods, [*all_units, *all_labels])
+    wanted = selection.within_range(meant, periods) & ~excluded
+    moments = not_data.subset(moments, wanted)
+    unit_count = rows["unit"].nunique()
     if every:
-        times = adding_up.all_periods(used, every, len(units))
-        times = times[times.isin(used) if uneven == "keep" else ~times.isin(meant[excluded])]
-    else:
-        if repeated == "error":
-            timeline.refuse_collisions(used)
-        times = timeline.periods(used, meant[excluded], len(units))
-    unit_of_cell = table.spread(unit, unit_places)
-    period_of_cell = table.spread(layout.time, times.get_indexer(used))
-    slots = (unit_of_cell * len(times) + period_of_cell).ravel()
+        starts = adding_up.days_to_add(moments, every, unit_count)
+        starts = starts[
+            starts.isin(meant[wanted]) if uneven == "keep" else ~starts.isin(meant[excluded])
+        ]
+        moments = moments[meant[wanted].isin(starts)]
+    rows = _in_periods(rows, moments)
 
     # One value for each unit and period.
-    values = numbers.read(table.numbers, table.cells, table.where, style)
-    size = len(units) * len(times)
+    rows["value"] = numbers.read(rows, decimal, usual_marks, saved.separator)
+    advice = pivot.advice_on_repeats(rows, table, layout) if repeated in ("error", "drop") else ""
     if every:
-        own_moments = moments[used.index]
-        moment_of_cell = table.spread(layout.time, pd.factorize(own_moments)[0]).ravel()
-        grid = add_up(table, slots, moment_of_cell, values, size, repeated, missing)
-        if every != "day":  # a day with no row is missing, but a week would hide it
-            label_of_cell = table.spread(layout.time, np.arange(len(used))).ravel()
-            adding_up.warn_of_holes(units, unit_of_cell.ravel(), own_moments.iloc[label_of_cell])
+        found, cause = adding_up.add_up(rows, starts, repeated, missing, advice)
     else:
-        grid = combine(table, slots, values, size, repeated, missing)
-    found = pd.DataFrame(
-        grid.reshape(len(units), -1), units.rename(unit), times.rename(layout.time)
-    )
-    found = without_totals(found, kept, parts_left_out=bool(exclusions.units))
-    outcomes = complete(found, words_among(table, np.isnan(grid)[slots]), missing)
-    warn_of_aggregates(found, outcomes.index, kept)
+        if repeated == "error":
+            timeline.refuse_collisions(moments)
+        times = timeline.periods(moments, meant[excluded], rows["unit"].nunique())
+        found = pivot.combine(rows, repeated, missing, advice).unstack().reindex(columns=times)
+        cause = ""
+    if (unread := rows["value"].isna()).any():
+        cause += f" {where(rows, unread)} is not a number."
+    units = pivot.in_natural_order(labels_of(rows, "unit"))
+    found = found.set_axis(found.index.astype(object)).loc[units.index]
+    found = doubts.without_totals(found, kept, parts_left_out)
+    if keep is not True:
+        doubts.refuse_two_spellings(found, kept, fills_gaps=missing not in pivot.DROPS)
+    outcomes = pivot.complete(found, missing, cause)
+    if keep is not True:
+        doubts.refuse_running_totals(outcomes)
+        doubts.refuse_aggregates(found, outcomes.index, kept)
+        if not layout.unit:
+            doubts.refuse_flags(outcomes, kept)
 
-    style = replace(style, usual=table.numbers.shown_mark() or style.usual)
-    described = _covariates(table, units[unit_of_cell[:, 0]], outcomes.index, style)
-    return Panel(outcomes, described[predictors], None if weight is None else described[weight])
-
-
-def _time_columns(time: Any, source: Any) -> tuple[Hashable, ...]:
-    """A tuple names several columns, unless a DataFrame has a column of just that name."""
-    is_label = isinstance(source, pd.DataFrame) and isinstance(time, tuple) and time in source
-    return (time,) if is_label else as_tuple(time)
-
-
-def _data(
-    table: Table, exclusions: Exclusions, kept: set[str], timeline: Timeline
-) -> tuple[Table, pd.Series]:
-    """The table without what is not data, and the period that each of its labels means."""
-    layout = table.layout
-    table = table.without(layout.unit, exclusions.units)
-    if exclusions.periods:
-        # True periods stay for now, so that the hole they leave is known not to be an uneven step.
-        labels = table.labels(layout.time).categories
-        strangers = labels[~of_the_usual_kind(list(labels), timeline.date_format)]
-        table = table.without(layout.time, exclusions.periods.intersection(strangers))
-    table = without_notes(table, timeline.date_format)
-    if layout.time is None:
-        table = only_periods(table, timeline.date_format, kept)
-    if layout.unit is not None:
-        check_size(len(table.labels(layout.unit).categories), 1)
-    meant = timeline.meanings(table)
-    if layout.unit is None:
-        table = only_units(table, pd.Index(meant)[table.labels(layout.time).codes], kept)
-    return table, meant
+    constants = pd.DataFrame(index=outcomes.index)
+    lines = rows[~rows.index.duplicated() & rows["unit"].isin(outcomes.index)]
+    usual_marks = list(numbers.shown_marks(rows)) or usual_marks
+    for name, place in zip(described, places(described, saved.header), strict=True):
+        cells = numbers.scan(lines.assign(cell=table.iloc[:, place]))
+        cells["value"] = numbers.read(cells, decimal, usual_marks, saved.separator)
+        constants[name] = pivot.constant_by_unit(cells, name)
+    index = pd.Index(units[outcomes.index], name=_name(layout.unit))
+    outcomes = outcomes.set_axis(index).rename_axis(columns=_name(layout.time))
+    constants = constants.set_axis(index)
+    return Panel(outcomes, constants[predictors], None if weight is None else constants[weight])
 
 
-def _without_periods(table: Table, labels: pd.Index) -> Table:
-    shorter = table.without(table.layout.time, labels)
-    before, after = (part.labels(table.layout.unit).categories for part in (table, shorter))
-    if len(gone := before.difference(after)):
-        warn(
-            f"Left out the unit {listing(gone)}, which has no row in the periods that are read.",
-            ReadingWarning,
-        )
-    return shorter
+def _in_periods(rows: pd.DataFrame, moments: pd.Series) -> pd.DataFrame:
+    """The rows whose labels are among those of `moments`, each with its `time`."""
+    chosen = not_data.subset(rows, rows["period"].isin(moments.index))
+    if gone := sorted(set(labels_of(rows, "unit")) - set(labels_of(chosen, "unit"))):
+        reason = "which has no row in the periods that are read"
+        warn(f"Left out the unit {listing(gone)}, {reason}.", ReadingWarning)
+    labels = chosen["period"].cat.set_categories(moments.index)
+    return chosen.assign(time=moments.to_numpy()[labels.cat.codes])
 
 
-def _covariates(
-    table: Table, unit_of_row: pd.Index, units: pd.Index, style: numbers.Style
-) -> pd.DataFrame:
-    """One value for each unit, of each covariate and of the weight."""
-    covariates = pd.DataFrame(index=units)
-    for name in table.layout.covariates:
-        cells = table.covariates[name]
-        values = numbers.read(numbers.scan(cells), cells, table.row, style)
-        covariates[name] = covariate_by_unit(table, name, values, unit_of_row, units)
-    return covariates
+def _name(columns: tuple[Hashable, ...]) -> Hashable:
+    """The name of an axis whose labels come from these columns."""
+    return " ".join(map(as_text, columns)) if len(columns) > 1 else next(iter(columns), None)

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scdesign.basics.advice import setting
 from scdesign.basics.checks import warn
 from scdesign.basics.labels import listing, quote
 from scdesign.warnings import ReadingWarning
@@ -42,29 +41,21 @@ def even_periods(periods: pd.Index, units: int, uneven: str, better: Callable[[]
     if uneven == "insert" and regular:
         check_size(units, count)
         full = pd.Index([period_at(i * step) for i in range(count)], dtype=periods.dtype)
-        warn(
-            f"Inserted the period {listing(full.difference(periods))}, which no unit has.",
-            ReadingWarning,
-        )
+        inserted = listing(full.difference(periods))
+        warn(f"Inserted the period {inserted}, which no unit has.", ReadingWarning)
         return full
     odd = np.flatnonzero(steps != step)
     before = periods[odd[0]]
     after = periods[odd[0] + 1]
     due = period_at(ticks[odd[0]] - ticks[0] + step)
-    insert = (
-        f", or {setting('uneven', 'insert')} to add the absent periods as missing values"
-        if regular
-        else ""
-    )
-    remedy = f"set {setting('uneven', 'keep')} to take them as they are{insert}"
+    remedy = "set uneven='keep' to take them as they are"
+    if regular:
+        remedy += ", or uneven='insert' to add the absent periods as missing values"
+    elif isinstance(periods, pd.DatetimeIndex) and len(set(periods.time)) > 1:
+        remedy = "set every='day', 'week' or 'month' to add up the rows"
     # Large numbers with wide holes between them are dates in some code, and `uneven` would hide it.
     if periods.dtype.kind == "i" and periods[-1] > LAST_YEAR and count > 2 * len(periods):
-        remedy = (
-            f"describe the dates that these numbers stand for in {setting('date_format')}, as for "
-            "strptime"
-        )
-    if isinstance(periods, pd.DatetimeIndex) and len(set(periods.time)) > 1 and not regular:
-        remedy = f"set {setting('every', 'day')}, 'week' or 'month' to add up the rows"
+        remedy = "describe the dates that these numbers stand for in date_format="
     raise ValueError(
         f"The time steps are uneven: {quote(before)} is followed by {quote(after)} instead of "
         f"{quote(due)}{more(odd.size)}. Check the periods, or {better() or remedy}."

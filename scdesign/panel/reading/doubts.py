@@ -1,0 +1,184 @@
+"""Tables that read well but would give a wrong answer. Each stops until the user settles it."""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from difflib import get_close_matches
+
+import numpy as np
+import pandas as pd
+
+from scdesign.basics.checks import warn
+from scdesign.basics.labels import listing, quote
+from scdesign.warnings import ReadingWarning
+
+from .not_data import TOLERANCE, TOTAL
+
+FEWEST_PARTS = 3  # of three real units, one is often as large as the other two
+ABOUT_AS_LARGE = 0.8  # of the others together: a table may hold units outside its aggregate
+MOST_LEVELS = 3  # below a nation: regions, divisions and states
+EXACT = 1e-4  # some choice among many units comes within a percent of anything, but not this near
+FEWEST_PERIODS = 8  # in fewer, units add up or keep rising by chance
+PERIODS_FITTED = 200  # the latest ones: more would only take longer
+MOST_FITTED = 10_000_000  # cells in all the regressions together, which take about half a second
+UNEXPLAINED = 0.05  # of a sum's changes may come from the rounding of its parts
+FIRST_STEPS = 3  # a running total starts within so many steps of zero
+CORRECTION = 0.01  # a running total may fall by this share, as after a refund
+SPELLINGS_TRIED = 20  # of the units with the most gaps: each is compared with every other
+LEAST_LIKENESS = 0.7  # Turkey and Türkiye have 0.77, North and South 0.6
+
+
+def without_totals(outcomes: pd.DataFrame, keep: set[str], parts_left_out: bool) -> pd.DataFrame:
+    """The units, without any that is called a total and is one. A firm may be called Total.
+
+    If the user has left parts out, a total can only be known to be no less than the rest.
+    """
+    named = [unit for unit in outcomes.index if TOTAL.fullmatch(unit) and unit not in keep]
+    if not named or len(outcomes) - len(named) < 2:
+        return outcomes
+    own = outcomes.loc[named]
+    rest = outcomes.drop(named).sum()
+    agrees = np.isclose(own, rest, rtol=TOLERANCE) | own.isna() | (parts_left_out & (own > rest))
+    if len(totals := own.index[agrees.all(axis=1)]):
+        warn(f"Left out {listing(totals)}, which is the sum of the other units.", ReadingWarning)
+    return outcomes.drop(totals)
+
+
+def refuse_two_spellings(outcomes: pd.DataFrame, keep: set[str], fills_gaps: bool) -> None:
+    """Raise if two names differ only in case, or are alike and never share a period."""
+    known = outcomes.drop(list(keep), errors="ignore").notna()
+    folded = known.index.str.casefold()
+    twins = sorted(known.index[folded.duplicated(keep=False)], key=str.casefold)[:2]
+    gappy = known[known.any(axis=1) & ~known.all(axis=1)]
+    for unit in gappy.sum(axis=1).nsmallest(SPELLINGS_TRIED * fills_gaps).index:
+        apart = gappy.index[~gappy.loc[:, gappy.loc[unit]].any(axis=1)]
+        # Store 1 and Store 2 differ by more than their spelling.
+        others = [other for other in apart if _digits(other) == _digits(unit)]
+        if not twins and (near := get_close_matches(unit, others, 1, LEAST_LIKENESS)):
+            twins = [unit, *near]
+    if twins:
+        raise ValueError(
+            f"{twins[0]!r} and {twins[1]!r} look like two spellings of one unit. If they are, "
+            f"spell it in one way in the table. If not, set keep={twins}."
+        )
+
+
+def refuse_running_totals(outcomes: pd.DataFrame) -> None:
+    """Raise if most units' values are sums to date, which may start again each month or year."""
+    values = outcomes.ffill(axis=1).fillna(0).to_numpy()
+    if values.shape[1] < FEWEST_PERIODS:
+        return
+    steps = np.diff(values)
+    rises = np.where(steps > 0, steps, 0)
+    counts = (steps > 0).sum(axis=1)
+    # Unlike a growing population, a running total starts at the size of its first few steps.
+    is_early = (steps > 0).cumsum(axis=1) <= FEWEST_PERIODS - 1
+    early_step = (rises * is_early).sum(axis=1) / np.clip(counts, 1, FEWEST_PERIODS - 1)
+    usual_step = rises.sum(axis=1) / np.maximum(counts, 1)
+    falls = steps < -CORRECTION * np.abs(values[:, :-1])
+    restarts = falls & (
+        values[:, 1:] < np.minimum(values[:, :-1] / 2, FIRST_STEPS * usual_step[:, None])
+    )
+    starts_small = (np.abs(values[:, 0]) <= FIRST_STEPS * early_step) | restarts.any(axis=1)
+    keeps_rising = (falls == restarts).all(axis=1) & (
+        counts >= (FEWEST_PERIODS - 1) * np.maximum(falls.sum(axis=1), 1)
+    )
+    is_counter = np.isclose(steps, steps[:, :1]).all(axis=1)  # 1, 2, 3 is a made-up example
+    running = starts_small & keeps_rising & ~is_counter
+    if running.sum() > (counts > 0).sum() / 2:
+        raise ValueError(
+            f"The values look like running totals: those of {listing(outcomes.index[running], 3)} "
+            "start small and keep rising. An effect would then count again in every later "
+            "period. Export each period's own values. If these are such values, set keep=True."
+        )
+
+
+def refuse_aggregates(outcomes: pd.DataFrame, remaining: pd.Index, keep: set[str]) -> None:
+    """Raise if any of the `remaining` units seems to be made of others, or to be a flag.
+
+    `outcomes` still has its gaps, so that a part counts even if it was dropped for them.
+    """
+    sizes = outcomes.abs().mean(axis=1).dropna().sort_values(ascending=False, kind="stable")
+    ranked = outcomes.loc[sizes.index]
+    reasons = {unit: "is named like a total" for unit in ranked.index if TOTAL.fullmatch(unit)}
+    if len(ranked) > FEWEST_PARTS:
+        reasons |= dict.fromkeys(_giants(sizes), "is about as large as all the others, or larger")
+        reasons |= dict.fromkeys(_nation_and_regions(ranked), "is a sum of other units")
+        reasons |= {unit: f"is the sum of {listing(parts)}" for unit, parts in _sums(ranked)}
+    if names := [
+        unit for unit in ranked.index if unit in reasons and unit in remaining and unit not in keep
+    ]:
+        raise ValueError(
+            f"{quote(names[0])} {reasons[names[0]]}. An aggregate would share in the treatment of "
+            f"its parts. Set exclude={names}, or keep={names} if each is a unit of its own."
+        )
+
+
+def refuse_flags(outcomes: pd.DataFrame, keep: set[str]) -> None:
+    """Zeros and ones among the columns of units may be a flag, or the sales of a tiny unit."""
+    switches = outcomes.isin([0, 1]).all(axis=1) & (outcomes.min(axis=1) < outcomes.max(axis=1))
+    most_are_larger = (outcomes > 1).all(axis=1).mean() > 0.5
+    if most_are_larger and (names := [u for u in outcomes.index[switches] if u not in keep]):
+        raise ValueError(
+            f"The column {listing(names)} holds only 0 and 1. Set exclude={names} if it is a "
+            f"flag, or keep={names} if it is a unit."
+        )
+
+
+def _digits(name: str) -> list[str]:
+    return re.findall("0*([0-9]+)", name)
+
+
+def _giants(sizes: pd.Series) -> pd.Index:
+    """The largest unit, or the largest few, if they are on the scale of all the rest together."""
+    rest = sizes.sum() - sizes.cumsum()
+    count = np.arange(1, len(sizes) + 1)
+    is_large = (sizes.iloc[0] >= ABOUT_AS_LARGE * rest) & (rest > 0)
+    # Overlapping aggregates, such as the EU and the euro area, still stand apart from their parts.
+    stand_apart = (sizes >= rest / 2) & (sizes >= 2 * sizes.shift(-1)) & (count <= len(sizes) / 2)
+    leave_enough = count <= len(sizes) - FEWEST_PARTS
+    return sizes.index[
+        : count[is_large & leave_enough & (stand_apart | (count == 1))].max(initial=0)
+    ]
+
+
+def _nation_and_regions(ranked: pd.DataFrame) -> pd.Index:
+    """A nation and its regions, if both stand among the states, which then count several times."""
+    nation, *rest = ranked.fillna(0).to_numpy()
+    levels = round(np.sum(rest) / (nation.sum() or np.inf))
+    if not 1 < levels <= MOST_LEVELS or len(rest) < FEWEST_PARTS * levels:
+        return ranked.index[:0]
+    # The regions are the largest units that still fit into the nation.
+    regions = []
+    covered = np.zeros(len(nation))
+    for place, unit in enumerate(rest, start=1):
+        if (covered + unit).sum() <= nation.sum() * (1 + EXACT):
+            regions.append(place)
+            covered += unit
+    if np.allclose(covered, nation, rtol=EXACT):
+        return ranked.index[[0, *regions]]
+    return ranked.index[: int(np.allclose(np.sum(rest, axis=0), levels * nation, rtol=EXACT))]
+
+
+def _sums(ranked: pd.DataFrame) -> Iterator[tuple[str, pd.Index]]:
+    """Each unit that is the sum of smaller ones, with those parts.
+
+    A unit is regressed on the smaller ones with weights of zero or more. Those with a weight near
+    one must then add up to it. In a large panel only the largest units are tried.
+    """
+    values = ranked.iloc[:, -PERIODS_FITTED:].fillna(0).to_numpy()
+    if values.shape[1] < FEWEST_PERIODS:
+        return
+    allowed = UNEXPLAINED * np.linalg.norm(np.diff(values), axis=1)
+    # One QR decomposition gives every unit's least residual, which rules out most at no cost.
+    residuals = np.abs(np.linalg.qr(values[::-1].T, mode="r").diagonal())
+    residuals = np.pad(residuals, (0, len(values) - len(residuals)))[::-1]
+    for place in np.flatnonzero(residuals[:-2] < allowed[:-2])[: MOST_FITTED // values.size]:
+        from scipy.optimize import nnls  # slow to import, and seldom needed
+
+        smaller = values[place + 1 :]
+        with suppress(RuntimeError):  # it gives up on some degenerate tables
+            is_part = nnls(smaller.T, values[place])[0].round() == 1
+            error = np.linalg.norm(values[place] - smaller[is_part].sum(axis=0))
+            if is_part.sum() > 1 and error < allowed[place]:
+                yield ranked.index[place], ranked.index[place + 1 :][is_part]
