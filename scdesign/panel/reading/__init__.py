@@ -7,21 +7,20 @@ leave rows out, `periods` and `numbers` parse the rest, and `pivot` or `adding_u
 
 import os
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from scdesign.basics.checks import choice, warn
-from scdesign.basics.labels import as_tuple, listing
+from scdesign.basics.checks import choice
+from scdesign.basics.labels import as_tuple
 from scdesign.panel.panel import Panel
-from scdesign.warnings import ReadingWarning
 
 from . import adding_up, doubts, not_data, numbers, pivot, selection
 from .files import open_table
-from .labels import as_text, check_size
 from .periods import Timeline
 from .steps import UNEVEN
-from .table import SPARE_LABELS, Layout, labels_of, melt, places, where
+from .table import Layout, labels_of, melt, places
 
 __all__ = ["read_panel"]
 
@@ -121,21 +120,21 @@ def read_panel(
     choice(every, "every", (None, *adding_up.PERIODS))
     predictors = list(as_tuple(covariates))
     weights = [] if weight is None or weight in predictors else [weight]
-    outcomes_column = () if outcome is None else (outcome,)
-    described = (*predictors, *weights)
-    layout = Layout(as_tuple(unit), as_tuple(time), outcomes_column, described, bool(every))
-    timeline = Timeline(layout.time, dayfirst, date_format, uneven, every, as_written=keep is True)
+    measured = () if outcome is None else (outcome,)
+    layout = Layout(as_tuple(unit), as_tuple(time), measured, (*predictors, *weights), bool(every))
+    trusted = keep is True
+    timeline = Timeline(layout.time, dayfirst, date_format, uneven, every, trusted)
 
     # One row for each cell that holds data.
     table, saved = open_table(source, layout, encoding, sheet)
     if saved.separator:
-        table = not_data.without_long_lines(table, saved, trusted=keep is True)
+        table = not_data.without_long_lines(table, saved, trusted)
     rows = melt(table, layout)
     all_units = labels_of(rows, "unit")
     all_labels = labels_of(rows, "period")
-    check_size(len(all_units) - SPARE_LABELS, 1 if every else len(all_labels) - SPARE_LABELS)
+    layout.check_size(len(all_units), len(all_labels))
     rows = numbers.scan(rows)
-    usual_marks = list(numbers.shown_marks(rows))
+    style = numbers.Style(decimal, list(numbers.shown_marks(rows)), saved.separator)
     kept = selection.find_kept([*all_units, *saved.header], keep)
     rows, named_periods = selection.without_excluded(rows, saved.header, exclude, date_format)
     parts_left_out = rows["unit"].nunique() < len(all_units)
@@ -148,66 +147,50 @@ def read_panel(
 
     # The periods to read.
     meant = adding_up.first_days(moments, every) if every else moments
-    excluded = selection.excluded_periods(meant, named_periods, [*all_units, *all_labels])
-    wanted = selection.within_range(meant, periods) & ~excluded
-    moments = not_data.subset(moments, wanted)
-    unit_count = rows["unit"].nunique()
+    is_excluded = selection.excluded_periods(meant, named_periods, [*all_units, *all_labels])
+    moments = not_data.subset(moments, selection.within_range(meant, periods) & ~is_excluded)
     if every:
-        starts = adding_up.days_to_add(moments, every, unit_count)
+        starts = adding_up.days_to_add(moments, every, rows["unit"].nunique())
         starts = starts[
-            starts.isin(meant[wanted]) if uneven == "keep" else ~starts.isin(meant[excluded])
+            ~starts.isin(meant[is_excluded]) & (starts.isin(meant) | (uneven != "keep"))
         ]
-        moments = moments[meant[wanted].isin(starts)]
-    rows = _in_periods(rows, moments)
+        moments = moments[meant[moments.index].isin(starts)]
+    rows = selection.in_periods(rows, moments)
 
     # One value for each unit and period.
-    rows["value"] = numbers.read(rows, decimal, usual_marks, saved.separator)
-    advice = pivot.advice_on_repeats(rows, table, layout) if repeated in ("error", "drop") else ""
+    rows["value"] = numbers.read(rows, style)
+    advise = partial(pivot.further_column, table, layout)
     if every:
-        found, cause = adding_up.add_up(rows, starts, repeated, missing, advice)
+        found, cause = adding_up.add_up(rows, starts, repeated, missing, advise)
     else:
         if repeated == "error":
             timeline.refuse_collisions(moments)
-        times = timeline.periods(moments, meant[excluded], rows["unit"].nunique())
-        found = pivot.combine(rows, repeated, missing, advice).unstack().reindex(columns=times)
+        times = timeline.periods(moments, meant[is_excluded], rows["unit"].nunique())
+        found = pivot.combine(rows, repeated, missing, advise).unstack().reindex(columns=times)
         cause = ""
-    if (unread := rows["value"].isna()).any():
-        cause += f" {where(rows, unread)} is not a number."
     units = pivot.in_natural_order(labels_of(rows, "unit"))
-    found = found.set_axis(found.index.astype(object)).loc[units.index]
+    found = found.set_axis(found.index.astype(object)).reindex(units.index)
     found = doubts.without_totals(found, kept, parts_left_out)
-    if keep is not True:
+    if not trusted:
         doubts.refuse_two_spellings(found, kept, fills_gaps=missing not in pivot.DROPS)
-    outcomes = pivot.complete(found, missing, cause)
-    if keep is not True:
+    labelled = found.set_axis(pd.Index(units[found.index], name=_name(layout.unit)))
+    outcomes = pivot.complete(labelled, missing, cause + pivot.first_unread(rows))
+    remaining = outcomes.index.astype(str)
+    if not trusted:
         doubts.refuse_running_totals(outcomes)
-        doubts.refuse_aggregates(found, outcomes.index, kept)
-        if not layout.unit:
-            doubts.refuse_flags(outcomes, kept)
+        doubts.refuse_aggregates(found, remaining.difference(kept), are_columns=not layout.unit)
 
     constants = pd.DataFrame(index=outcomes.index)
-    lines = rows[~rows.index.duplicated() & rows["unit"].isin(outcomes.index)]
-    usual_marks = list(numbers.shown_marks(rows)) or usual_marks
-    for name, place in zip(described, places(described, saved.header), strict=True):
+    style = style._replace(usual=list(numbers.shown_marks(rows)) or style.usual)
+    for name, place in zip(layout.covariates, places(layout.covariates, saved.header), strict=True):
+        lines = rows[~rows.index.duplicated() & rows["unit"].isin(remaining)]
         cells = numbers.scan(lines.assign(cell=table.iloc[:, place]))
-        cells["value"] = numbers.read(cells, decimal, usual_marks, saved.separator)
-        constants[name] = pivot.constant_by_unit(cells, name)
-    index = pd.Index(units[outcomes.index], name=_name(layout.unit))
-    outcomes = outcomes.set_axis(index).rename_axis(columns=_name(layout.time))
-    constants = constants.set_axis(index)
+        cells["value"] = numbers.read(cells, style)
+        constants[name] = pivot.constant_by_unit(cells, name)[remaining].to_numpy()
+    outcomes = outcomes.rename_axis(columns=_name(layout.time))
     return Panel(outcomes, constants[predictors], None if weight is None else constants[weight])
-
-
-def _in_periods(rows: pd.DataFrame, moments: pd.Series) -> pd.DataFrame:
-    """The rows whose labels are among those of `moments`, each with its `time`."""
-    chosen = not_data.subset(rows, rows["period"].isin(moments.index))
-    if gone := sorted(set(labels_of(rows, "unit")) - set(labels_of(chosen, "unit"))):
-        reason = "which has no row in the periods that are read"
-        warn(f"Left out the unit {listing(gone)}, {reason}.", ReadingWarning)
-    labels = chosen["period"].cat.set_categories(moments.index)
-    return chosen.assign(time=moments.to_numpy()[labels.cat.codes])
 
 
 def _name(columns: tuple[Hashable, ...]) -> Hashable:
     """The name of an axis whose labels come from these columns."""
-    return " ".join(map(as_text, columns)) if len(columns) > 1 else next(iter(columns), None)
+    return " ".join(map(str, columns)) if len(columns) > 1 else next(iter(columns), None)

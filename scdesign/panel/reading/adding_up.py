@@ -9,7 +9,7 @@ from scdesign.basics.runs import run_lengths
 from scdesign.warnings import ReadingWarning
 
 from .labels import check_size
-from .pivot import DROPS, combine, complete, of_parts
+from .pivot import DROPS, KEYS, Advise, combine, complete, of_parts
 from .steps import odd_steps
 
 PERIODS = {"day": "D", "week": "W-SUN", "month": "M"}  # their names in pandas
@@ -50,13 +50,15 @@ def days_to_add(moments: pd.Series, every: str, units: int) -> pd.Series:
     check_size(units, (last - first).n + 1)
     expected = pd.date_range(first.start_time, last.end_time.normalize(), unit=days.unit)
     starts = first_days(expected.to_series(), every)
-    if len(days) > 1 and days.isin(starts).all():  # the rows are such periods already
-        return starts[starts.unique()]
-    if len(days) > 2 and not odd_steps(days) and pauses.min().days > 1:
+    are_longer = len(days) > 2 and not odd_steps(days) and pauses.min().days > 1
+    are_periods = len(days) > 1 and days.isin(starts).all()
+    if are_longer and not (are_periods and len(days) == starts.nunique()):
         raise ValueError(
             f"The rows stand for periods longer than a day ({listing(days, 3)}), which "
             f"every={every!r} would have to split. Leave it out, or export days."
         )
+    if are_periods:
+        return starts[starts.unique()]
     if days[-1] - days[0] >= TWO_WEEKS:
         starts = starts[expected.day_of_week.isin(days.day_of_week)]
     partial = pd.DatetimeIndex(
@@ -76,39 +78,43 @@ def days_to_add(moments: pd.Series, every: str, units: int) -> pd.Series:
 
 
 def add_up(
-    rows: pd.DataFrame, starts: pd.Series, repeated: str, missing: str, advice: str
+    rows: pd.DataFrame, starts: pd.Series, repeated: str, missing: str, advise: Advise
 ) -> tuple[pd.DataFrame, str]:
     """The sums by unit and period, and a sentence on the first day that is missing from one.
 
     `starts` has the period of each day. A file is regular if most units have the same number of
-    rows at most times. Then every absent day is missing, and a doubled one is repeated.
+    rows at most times, unlike a file of orders. Then every absent day is missing.
     """
-    counts = rows.groupby(["unit", "time"], observed=True).size()
-    usual = counts.mode().iloc[0]
-    is_regular = (counts == usual).sum() > REGULAR * rows["unit"].nunique() * rows["time"].nunique()
-    # Two orders may share a time. If all that do are equal, two exports probably overlap.
-    are_copies = len(rows.drop_duplicates(["unit", "time", "value"])) == len(counts)
-    is_doubled = is_regular and counts.max() >= 2 * usual
-    if repeated in ("drop", "mean") or (repeated == "error" and (is_doubled or are_copies)):
-        doubled = counts.index[counts == counts.max()] if repeated == "error" else counts.index
-        is_among = pd.MultiIndex.from_frame(rows[["unit", "time"]]).isin(doubled)
-        rows = combine(rows[is_among], repeated, missing, advice).reset_index().assign(cell="")
+    counts = rows.groupby(KEYS, observed=True)["value"].transform("size").to_numpy()
+    sizes = counts[~rows.duplicated(KEYS).to_numpy()]
+    usual = np.bincount(sizes).argmax()
+    most = REGULAR * rows["unit"].nunique() * rows["time"].nunique()
+    is_regular = (sizes == usual).sum() > most
+    # Where two exports overlap, some times have twice the rows, or all repeats are exact copies.
+    is_doubled = is_regular and sizes.max() >= 2 * usual
+    is_doubled |= len(sizes) > most and set(sizes) == {1, 2}
+    are_copies = len(rows.drop_duplicates([*KEYS, "value"])) == len(sizes) < len(rows)
+    if repeated == "error" and (is_doubled or are_copies):
+        combine(rows[counts == sizes.max()], repeated, missing, advise)  # raises, and names them
+    if repeated in ("drop", "mean") and len(sizes) < len(rows):
+        rows = combine(rows, repeated, missing, advise).dropna().reset_index()
     rows = rows.assign(day=rows["time"].dt.normalize())
     daily = of_parts(rows, ["unit", "day"], "sum", missing).unstack().reindex(columns=starts.index)
 
     is_empty = daily.isna()
-    holes = is_empty if is_regular else is_empty & _are_unlikely(is_empty.to_numpy())
-    daily = daily.where(holes | ~is_empty, 0.0)
     has_no_row = is_empty.T.groupby(starts).all().T
-    holes = holes & ~has_no_row[starts].to_numpy()
+    holes = is_empty & ~has_no_row[starts].to_numpy()
+    if not is_regular:
+        holes &= _are_unlikely(is_empty.to_numpy())
     cause = ""
     if holes.any(axis=None):
         unit, day = np.unravel_index(holes.to_numpy().argmax(), holes.shape)
         cause = f" {quote(daily.index[unit])} has none on {quote(daily.columns[day])}."
-        if missing not in ("error", *DROPS):
-            daily = complete(daily, missing, "")
-    sums = daily.T.groupby(starts).sum().T
-    return sums.mask(has_no_row | daily.isna().T.groupby(starts).any().T), cause
+    daily = daily.mask(is_empty & ~holes, 0.0)
+    if missing not in ("error", *DROPS):  # a day can be filled, but only a whole period dropped
+        daily = complete(daily, missing, "")
+    has_hole = daily.isna().T.groupby(starts).any().T
+    return daily.T.groupby(starts).sum().T.mask(has_no_row | has_hole), cause
 
 
 def _are_unlikely(is_empty: np.ndarray) -> np.ndarray:

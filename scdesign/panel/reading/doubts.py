@@ -9,19 +9,21 @@ import numpy as np
 import pandas as pd
 
 from scdesign.basics.checks import warn
-from scdesign.basics.labels import listing, quote
+from scdesign.basics.labels import listing
 from scdesign.warnings import ReadingWarning
 
+from .labels import more
 from .not_data import TOLERANCE, TOTAL
 
 FEWEST_PARTS = 3  # of three real units, one is often as large as the other two
 ABOUT_AS_LARGE = 0.8  # of the others together: a table may hold units outside its aggregate
 MOST_LEVELS = 3  # below a nation: regions, divisions and states
 EXACT = 1e-4  # some choice among many units comes within a percent of anything, but not this near
-FEWEST_PERIODS = 8  # in fewer, units add up or keep rising by chance
+FEWEST_PERIODS = 8  # in fewer, some units add up to another by chance
 PERIODS_FITTED = 200  # the latest ones: more would only take longer
 MOST_FITTED = 10_000_000  # cells in all the regressions together, which take about half a second
 UNEXPLAINED = 0.05  # of a sum's changes may come from the rounding of its parts
+FEWEST_RISES = 7  # for each fall: ordinary sales may rise on six days of every week
 FIRST_STEPS = 3  # a running total starts within so many steps of zero
 CORRECTION = 0.01  # a running total may fall by this share, as after a refund
 SPELLINGS_TRIED = 20  # of the units with the most gaps: each is compared with every other
@@ -65,64 +67,52 @@ def refuse_two_spellings(outcomes: pd.DataFrame, keep: set[str], fills_gaps: boo
 
 def refuse_running_totals(outcomes: pd.DataFrame) -> None:
     """Raise if most units' values are sums to date, which may start again each month or year."""
-    values = outcomes.ffill(axis=1).fillna(0).to_numpy()
-    if values.shape[1] < FEWEST_PERIODS:
-        return
-    steps = np.diff(values)
-    rises = np.where(steps > 0, steps, 0)
-    counts = (steps > 0).sum(axis=1)
-    # Unlike a growing population, a running total starts at the size of its first few steps.
-    is_early = (steps > 0).cumsum(axis=1) <= FEWEST_PERIODS - 1
-    early_step = (rises * is_early).sum(axis=1) / np.clip(counts, 1, FEWEST_PERIODS - 1)
-    usual_step = rises.sum(axis=1) / np.maximum(counts, 1)
-    falls = steps < -CORRECTION * np.abs(values[:, :-1])
-    restarts = falls & (
-        values[:, 1:] < np.minimum(values[:, :-1] / 2, FIRST_STEPS * usual_step[:, None])
-    )
-    starts_small = (np.abs(values[:, 0]) <= FIRST_STEPS * early_step) | restarts.any(axis=1)
-    keeps_rising = (falls == restarts).all(axis=1) & (
-        counts >= (FEWEST_PERIODS - 1) * np.maximum(falls.sum(axis=1), 1)
-    )
-    is_counter = np.isclose(steps, steps[:, :1]).all(axis=1)  # 1, 2, 3 is a made-up example
-    running = starts_small & keeps_rising & ~is_counter
-    if running.sum() > (counts > 0).sum() / 2:
+    changing = outcomes[outcomes.max(axis=1) > outcomes.min(axis=1)]
+    running = changing.index[[_is_running(values) for values in changing.to_numpy()]]
+    if len(running) > len(changing) / 2:
         raise ValueError(
-            f"The values look like running totals: those of {listing(outcomes.index[running], 3)} "
-            "start small and keep rising. An effect would then count again in every later "
-            "period. Export each period's own values. If these are such values, set keep=True."
+            f"The values look like running totals: those of {listing(running, 3)} start small "
+            "and keep rising. An effect would then count again in every later period. Export "
+            "each period's own values. If these are such values, set keep=True."
         )
 
 
-def refuse_aggregates(outcomes: pd.DataFrame, remaining: pd.Index, keep: set[str]) -> None:
-    """Raise if any of the `remaining` units seems to be made of others, or to be a flag.
+def refuse_aggregates(outcomes: pd.DataFrame, suspects: pd.Index, are_columns: bool) -> None:
+    """Raise if any of the `suspects` seems to be made of other units, or to be a column of flags.
 
     `outcomes` still has its gaps, so that a part counts even if it was dropped for them.
     """
     sizes = outcomes.abs().mean(axis=1).dropna().sort_values(ascending=False, kind="stable")
     ranked = outcomes.loc[sizes.index]
     reasons = {unit: "is named like a total" for unit in ranked.index if TOTAL.fullmatch(unit)}
+    if are_columns and (ranked > 1).all(axis=1).mean() > 0.5:
+        is_flag = ranked.isin([0, 1]).all(axis=1) & sizes.between(0, 1, inclusive="neither")
+        reasons |= dict.fromkeys(ranked.index[is_flag], "holds only 0 and 1, as a flag does")
     if len(ranked) > FEWEST_PARTS:
-        reasons |= dict.fromkeys(_giants(sizes), "is about as large as all the others, or larger")
+        reasons |= dict.fromkeys(
+            _giants(sizes), "is about as large as the rest together, or larger"
+        )
         reasons |= dict.fromkeys(_nation_and_regions(ranked), "is a sum of other units")
         reasons |= {unit: f"is the sum of {listing(parts)}" for unit, parts in _sums(ranked)}
-    if names := [
-        unit for unit in ranked.index if unit in reasons and unit in remaining and unit not in keep
-    ]:
+    if names := [unit for unit in ranked.index if unit in reasons and unit in suspects]:
         raise ValueError(
-            f"{quote(names[0])} {reasons[names[0]]}. An aggregate would share in the treatment of "
-            f"its parts. Set exclude={names}, or keep={names} if each is a unit of its own."
+            f"{names[0]!r} {reasons[names[0]]}{more(len(names))}. Only a unit of its own can be "
+            f"treated or compared. Set exclude={names}, or keep={names} if each is such a unit."
         )
 
 
-def refuse_flags(outcomes: pd.DataFrame, keep: set[str]) -> None:
-    """Zeros and ones among the columns of units may be a flag, or the sales of a tiny unit."""
-    switches = outcomes.isin([0, 1]).all(axis=1) & (outcomes.min(axis=1) < outcomes.max(axis=1))
-    most_are_larger = (outcomes > 1).all(axis=1).mean() > 0.5
-    if most_are_larger and (names := [u for u in outcomes.index[switches] if u not in keep]):
-        raise ValueError(
-            f"The column {listing(names)} holds only 0 and 1. Set exclude={names} if it is a "
-            f"flag, or keep={names} if it is a unit."
-        )
+def _is_running(values: np.ndarray) -> bool:
+    """Whether a series never falls but to start again, and starts at about one step's size."""
+    steps = np.diff(values)
+    rises = steps[steps > 0]
+    falls = steps < -CORRECTION * np.abs(values[:-1])
+    # Nothing that was measured rises by the same amount every time.
+    if len(rises) < FEWEST_RISES * max(falls.sum(), 1) or np.allclose(steps, steps[0]):
+        return False
+    if falls.any():
+        highest = np.minimum(values[:-1][falls] / 2, FIRST_STEPS * rises.mean())
+        return bool((values[1:][falls] < highest).all())
+    return abs(values[0]) <= FIRST_STEPS * rises[:FEWEST_RISES].mean()
 
 
 def _digits(name: str) -> list[str]:

@@ -8,6 +8,7 @@ import os
 import random
 import re
 import warnings
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from itertools import islice
@@ -25,8 +26,8 @@ from .table import Layout, places
 
 MOST_BYTES = 40 * MOST_CELLS  # a long table at the limit, with lines of an ordinary length
 MOST_LINES = MOST_CELLS + 1_000  # a line a cell, and room for titles and notes
-PIECE = 4_000_000  # characters measured at a time, and so the longest line
-SAMPLED_LINES = 10_000  # of each piece, to count the units and periods before the file is read
+PIECE = 4_000_000  # characters measured at a time, and the limit on a line
+SAMPLED_LINES = 6_000  # of each piece, to count the units and periods before the file is read
 HEADER_WITHIN = 100  # rows: no title above a table is longer
 SPARE_COLUMNS = 2  # read beyond the header, to find the lines that outrun it
 TOO_LARGE = (
@@ -189,8 +190,8 @@ def _stata(data: bytes, layout: Layout) -> pd.DataFrame:
 
 def _text(text: io.TextIOWrapper, layout: Layout) -> Source:
     """The table under the likeliest header, split by the separator that reveals that header."""
-    lines = io.StringIO(text.read(PIECE).removeprefix("\ufeff"))
-    top = list(islice(lines, HEADER_WITHIN))
+    piece = _piece(text).removeprefix("\ufeff")
+    top = list(islice(io.StringIO(piece), HEADER_WITHIN))
     declared = re.match(r'"?sep=(.)', "".join(top))  # Excel's way to name the separator
     splits = {mark: dict(_split(top, mark)) for mark in (declared[1] if declared else ",;\t|")}
     headers = {mark: layout.find_header(rows) for mark, rows in splits.items()}
@@ -198,10 +199,9 @@ def _text(text: io.TextIOWrapper, layout: Layout) -> Source:
     start, header = headers[separator]
 
     def load() -> pd.DataFrame:
-        for _ in layout.within_limits(_sample(text, separator), header):
-            pass
-        if not header:
+        if not any(map(str.strip, top)):
             raise Refusal("The file is empty. Save or export it again.")
+        deque(layout.within_limits(_sample(text, separator), header), maxlen=0)
         text.seek(0)
         body = text.read().split("\n", start)[start:]
         # pandas accepts lines of any length if it is given both a header and `usecols`.
@@ -234,16 +234,25 @@ def _split(lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]]:
         yield from ((reader.line_num, row) for row in reader if any(row))
 
 
+def _piece(text: io.TextIOWrapper) -> str:
+    """Some more whole lines."""
+    piece = text.read(PIECE)
+    rest = text.readline(PIECE)
+    if len(rest) == PIECE:
+        raise Refusal(TOO_LARGE)
+    return piece + rest
+
+
 def _sample(text: io.TextIOWrapper, separator: str) -> Iterator[list[str]]:
     """Some rows from all over a file. It is measured piece by piece, and none is kept."""
     text.seek(0)
     size = 0
     count = 0
-    while piece := text.read(PIECE):
-        lines = piece.split("\n")[1:-1]
+    while piece := _piece(text):
+        lines = piece.removesuffix("\n").split("\n")
         size += len(piece)
         count += len(lines)
-        if size > MOST_BYTES or count > MOST_LINES or (len(piece) == PIECE and "\n" not in piece):
+        if size > MOST_BYTES or count > MOST_LINES:
             raise Refusal(TOO_LARGE)
         chosen = random.Random(size).sample(lines, min(len(lines), SAMPLED_LINES))
         yield from (row for _, row in _split(chosen, separator))

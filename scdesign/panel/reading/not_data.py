@@ -29,7 +29,7 @@ GAP = re.compile(
 )
 IDENTIFIER = re.compile(
     r"(.* )?(id|index|idx|no|nr|num|number|key|code|rank|row|obs|record|line)|(row|obs)id"
-    r"|unnamed \d+|level \d|"
+    r"|unnamed \d+|level \d"
 )
 FLAG = re.compile(
     r"(is|has|was|on) .*|(.* )?(flag|dummy|indicator|holiday|weekend|promo|promotion|campaign"
@@ -131,27 +131,30 @@ def only_periods(rows: pd.DataFrame, date_format: str | None, keep: set[str]) ->
 
 def only_units(rows: pd.DataFrame, meant: pd.Series, keep: set[str]) -> pd.DataFrame:
     """A table with a column for each unit, without its other columns."""
-    is_binary = (rows["rough"].isin([0, 1]) | ~rows["numeric"]).groupby(rows["column"]).all()
-    left_out = {}
-    for place, column in rows.groupby("column"):
-        heading = column["unit"].iloc[0]
-        values = column["rough"].set_axis(meant[column["period"]]).dropna().sort_index()
-        words = " ".join(re.findall(r"[^\W_]+", re.sub("([a-z])([A-Z])", r"\1 \2", heading)))
-        if not column["numeric"].any():
-            is_other = not heading or not all(GAP.fullmatch(as_text(c)) for c in column["cell"])
-        else:
-            is_flag = FLAG.fullmatch(words.lower()) or as_text(column["cell"].iloc[0]) in BOOLEANS
-            is_other = bool(is_flag) and is_binary[place] and not is_binary.all()
-            is_other = is_other or not heading or _is_bookkeeping(words.lower(), values)
-        if is_other and heading not in keep:
-            left_out[place] = heading if heading or column["numeric"].any() else None
-    if names := [name for name in left_out.values() if name is not None]:
+    width = rows["column"].nunique()
+    periods = pd.Index(meant[rows["period"].iloc[::width]])
+    values = rows["rough"].to_numpy().reshape(-1, width)[periods.argsort()]
+    cells = rows["cell"].to_numpy().reshape(-1, width)
+    has_number = rows["numeric"].to_numpy().reshape(-1, width).any(axis=0)
+    is_binary = (np.isin(values, [0, 1]) | np.isnan(values)).all(axis=0)
+    parts = _parts_of_dates(periods.sort_values())
+    headings = rows["unit"].iloc[:width]
+    left_out = (headings == "").to_numpy(copy=True)
+    for place, heading in enumerate(headings):
+        name = " ".join(re.findall(r"[^\W_]+", re.sub("([a-z])([A-Z])", r"\1 \2", heading))).lower()
+        if not has_number[place]:
+            left_out[place] |= not all(GAP.fullmatch(as_text(cell)) for cell in cells[:, place])
+        elif is_binary[place] and not is_binary.all():
+            left_out[place] |= bool(FLAG.fullmatch(name)) or as_text(cells[0, place]) in BOOLEANS
+        left_out[place] |= _is_bookkeeping(name, values[:, place], parts)
+    left_out &= ~headings.isin(keep).to_numpy()
+    if len(names := headings[left_out & (has_number | (headings != ""))]):
         warn(
             f"Left out the column {listing(names, MOST_NAMED)}, which seems to hold a row's "
             "number, a part of the date, a flag or text. If one is a unit, name it in keep=.",
             ReadingWarning,
         )
-    return subset(rows, ~rows["column"].isin(left_out))
+    return subset(rows, ~np.tile(left_out, len(periods)))
 
 
 def subset(rows: pd.DataFrame, mask: np.ndarray | pd.Series) -> pd.DataFrame:
@@ -185,23 +188,29 @@ def _shape(label: str) -> str:
     return re.sub(r"\d+", "0", re.sub(r"[^\W\d]+", "a", label))
 
 
-def _is_bookkeeping(name: str, values: pd.Series) -> bool:
+def _parts_of_dates(periods: pd.Index) -> list[pd.Index]:
+    """The years, months and so on of the periods, where no outcome could match them by chance."""
+    if not isinstance(periods, pd.DatetimeIndex):
+        return []
+    cycles = [periods.quarter, periods.month, periods.isocalendar().week.astype(int), periods.day]
+    # A plain 1, 2, 3 could be anything, but it would not start again just when the calendar does.
+    return [periods.year, *(part for part in cycles if len(set(np.diff(part))) > 1)]
+
+
+def _is_bookkeeping(name: str, column: np.ndarray, parts: list[pd.Index]) -> bool:
     """Whether a column is a calendar or counts rows. ID is also Idaho, so no name alone tells."""
-    if values.empty:
+    values = column[~np.isnan(column)]
+    if not len(values):
         return False
-    if isinstance(dates := values.index, pd.DatetimeIndex):
-        cycles = [dates.quarter, dates.month, dates.isocalendar().week.astype(int), dates.day]
-        # A plain 1, 2, 3 could be anything, but it would not start again when the calendar does.
-        parts = [dates.year, *(part for part in cycles if len(set(np.diff(part))) > 1)]
-        if any(np.array_equal(values, part) for part in parts):
-            return True
-    are_whole = (values % 1 == 0).all()
+    if any(np.array_equal(values, part) for part in parts):
+        return True
+    are_whole = not (values % 1).any()
     if TIME_NAME.fullmatch(name):
-        is_cycle = are_whole and values.between(0, LONGEST_CYCLE).all()
-        return is_cycle or values.is_monotonic_increasing
+        is_cycle = are_whole and 0 <= values.min() <= values.max() <= LONGEST_CYCLE
+        return is_cycle or bool((np.diff(values) >= 0).all())
     steps = np.diff(np.sort(values))
-    counts_rows = values.is_unique and (steps == 1).sum() >= len(steps) / 2
-    return bool(IDENTIFIER.fullmatch(name)) and are_whole and (counts_rows or not steps.any())
+    counts_rows = steps.all() and (steps == 1).sum() >= len(steps) / 2
+    return bool(IDENTIFIER.fullmatch(name) and are_whole and (counts_rows or not steps.any()))
 
 
 def _called(labels: pd.Series, name: re.Pattern[str]) -> np.ndarray:

@@ -3,6 +3,7 @@
 import re
 from decimal import Decimal
 from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,14 @@ SYMBOLS = r"[*†‡§¹²³⁰⁴-⁹ᵃ-ᶻ]+|\[\w{1,3}\]|\([a-z]{1,3}\)"
 LETTERS = r"\s[a-finprsuvz]{1,3}|\s?[AC-FPRSU]|[eprs]|\s?\([0-9]\)"
 FOOTNOTE = rf"^(?:{SYMBOLS})\s*|([0-9%])(?:\s*(?:{SYMBOLS})|{LETTERS})+\s*$"
 SHORTENED = r"[^0-9]{0,4}[0-9][0-9.,]*(?:\s?(?:[kKmMB]|MM|[bB]n|bi|cr)|b)[^0-9A-Za-z]*"
+
+
+class Style(NamedTuple):
+    """What is known of the decimal mark beforehand."""
+
+    decimal: str | None  # as the user names it
+    usual: list[str]  # the marks that the rest of the table shows
+    separator: str | None
 
 
 def scan(rows: pd.DataFrame) -> pd.DataFrame:
@@ -72,25 +81,23 @@ def shown_marks(rows: pd.DataFrame) -> dict[str, pd.Series]:
     return {mark: mask for mark, mask in masks.items() if mask.any()}
 
 
-def read(
-    rows: pd.DataFrame, decimal: str | None, usual: list[str], separator: str | None
-) -> np.ndarray:
-    """Scanned cells as floats, or NaN. `usual` has the marks that the rest of the table shows."""
+def read(rows: pd.DataFrame, style: Style) -> np.ndarray:
+    """Scanned cells as floats, and NaN where there is no finite number."""
     if rows["shortened"].any():
         raise ValueError(
             f"{where(rows, rows['shortened'])} is not a number, but is shortened and probably "
             "rounded. Export the numbers in full."
         )
-    needs = {} if decimal else shown_marks(rows)
+    needs = {} if style.decimal else shown_marks(rows)
     if len(needs) > 1:
         raise ValueError(
             f"{where(rows, needs['.'])} needs a decimal point, but {where(rows, needs[','])} "
             "needs a decimal comma. Correct the wrong one, or set decimal='.' or ',' to count "
             "the other as missing."
         )
-    marks = [decimal] if decimal else list(needs) or usual
+    marks = [style.decimal] if style.decimal else list(needs) or style.usual
     if len(marks) != 1:
-        _refuse_doubt(rows, separator)
+        _refuse_doubt(rows, style.separator)
     values = rows["comma" if marks == [","] else "point"].to_numpy()
     _refuse_mixture(rows, np.nan_to_num(values) != 0)
     if (marked := rows["footnoted"] & ~np.isnan(values)).any():

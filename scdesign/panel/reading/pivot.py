@@ -1,7 +1,7 @@
 """From one row for each cell to a complete table of units by periods."""
 
 import re
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 
 import numpy as np
 import pandas as pd
@@ -13,11 +13,14 @@ from scdesign.warnings import ReadingWarning
 
 from .labels import MOST_NAMED, as_labels, as_text, more
 from .periods import calendar_code
-from .table import Layout, places, where
+from .table import Layout, where
 
 REPEATED = ("error", "drop", "sum", "mean")
 DROPS = ("drop_units", "drop_periods")
 MISSING = ("error", *DROPS, "fill_zero", "fill_previous")
+KEYS = ["unit", "time"]
+
+Advise = Callable[[pd.Index], str]  # says how else some repeated lines could be told apart
 
 
 def in_natural_order(labels: list[str]) -> pd.Series:
@@ -33,32 +36,25 @@ def in_natural_order(labels: list[str]) -> pd.Series:
     return pd.Series(ordered, ordered)
 
 
-def combine(rows: pd.DataFrame, repeated: str, missing: str, advice: str) -> pd.Series:
-    """One `value` for each `unit` and `time`. `advice` says how else to tell repeats apart."""
-    keys = ["unit", "time"]
-    is_repeat = rows.duplicated(keys).to_numpy()
+def combine(rows: pd.DataFrame, repeated: str, missing: str, advise: Advise) -> pd.Series:
+    """One `value` for each `unit` and `time`."""
+    is_repeat = rows.duplicated(KEYS).to_numpy()
     if not is_repeat.any():
-        return rows.set_index(keys)["value"]
-    differs = is_repeat & ~rows.duplicated([*keys, "value"]).to_numpy()
+        return rows.set_index(KEYS)["value"]
+    differs = is_repeat & ~rows.duplicated([*KEYS, "value"]).to_numpy()
     second = differs if differs.any() else is_repeat
-    first = (rows[keys] == rows[keys].iloc[second.argmax()]).all(axis=1)
-    found = (
-        f"{where(rows, first)} and {where(rows, second)} are for the same unit and period"
-        f"{more(is_repeat.sum())}."
-    )
-    if repeated in ("error", "drop") and differs.any():
-        raise ValueError(
-            f"{found} Their values differ. {advice}If they are parts of one value, set repeated= "
-            "to 'sum' or 'mean'. If not, remove one."
-        )
-    if repeated == "error":
-        raise ValueError(
-            f"{found} {advice}If they are copies, set repeated='drop', or repeated='sum' if each "
-            "counts."
-        )
+    sharing = (rows[KEYS] == rows[KEYS].iloc[second.argmax()]).all(axis=1)
+    pair = f"{where(rows, sharing)} and {where(rows, second)}"
+    found = f"{pair} are for the same unit and period{more(is_repeat.sum())}."
+    if repeated == "error" or (repeated == "drop" and differs.any()):
+        remedy = "If they are copies, set repeated='drop', or repeated='sum' if each counts."
+        if differs.any():
+            remedy = "If they are parts of one value, set repeated= to 'sum' or 'mean'."
+            remedy += " If one corrects the other, remove the old one."
+        raise ValueError(f"{found} {advise(rows.index[sharing])}{remedy}")
     action = "Dropped the copies" if repeated == "drop" else f"Took the {repeated} of each such set"
     warn(f"{found} {action}.", ReadingWarning)
-    return of_parts(rows, keys, "first" if repeated == "drop" else repeated, missing)
+    return of_parts(rows, KEYS, "first" if repeated == "drop" else repeated, missing)
 
 
 def of_parts(rows: pd.DataFrame, keys: list[str], how: str, missing: str) -> pd.Series:
@@ -78,22 +74,24 @@ def of_parts(rows: pd.DataFrame, keys: list[str], how: str, missing: str) -> pd.
     return groups.agg(how).where(groups.count() > 0)
 
 
-def advice_on_repeats(rows: pd.DataFrame, table: pd.DataFrame, layout: Layout) -> str:
-    """A sentence on a further column that tells the first repeated lines apart, or nothing."""
-    shared = rows[rows.duplicated(["unit", "time"], keep=False).to_numpy()]
-    if shared.empty:
-        return ""
-    same = (shared[["unit", "time"]] == shared[["unit", "time"]].iloc[0]).all(axis=1)
-    lines = table.loc[shared.index[same]].map(as_text)
-    used = {*places(layout.names, table.columns), *rows["column"].unique()}
-    for place, (name, cells) in enumerate(lines.items()):
-        if place in used or not name or not cells.is_unique:
+def further_column(table: pd.DataFrame, layout: Layout, lines: pd.Index) -> str:
+    """A sentence on a further column that tells some repeated lines apart, or nothing."""
+    for name, cells in table.loc[lines].map(as_text).items():
+        if not (name and cells.is_unique) or layout.absent([name]) != layout.names:
             continue
-        if calendar_code(name) and layout.time and all(map(calendar_code, layout.time)):
+        if layout.time and all(map(calendar_code, [*layout.time, name])):
             return f"If the column {name!r} tells them apart, set time={[*layout.time, name]}. "
-        if layout.unit and not cells.str.fullmatch(r"[\W\d]*").all():
+        if layout.unit and not cells.str.contains(r"\d").any():
             return f"If the column {name!r} tells them apart, set unit={[*layout.unit, name]}. "
     return ""
+
+
+def first_unread(rows: pd.DataFrame) -> str:
+    """A sentence on the first word among the outcomes, or else on the first empty cell."""
+    unread = rows[rows["value"].isna().to_numpy()]
+    if (words := as_labels(unread["cell"]) != "").any():
+        return f" {where(unread, words)} is not a number."
+    return f" A cell is empty: {where(unread, True)}." if len(unread) else ""
 
 
 def constant_by_unit(rows: pd.DataFrame, name: Hashable) -> pd.Series:

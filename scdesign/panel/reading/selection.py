@@ -8,7 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from scdesign.basics.labels import as_tuple, quote, suggestion, with_kinds
+from scdesign.basics.checks import warn
+from scdesign.basics.labels import as_tuple, listing, quote, suggestion, with_kinds
+from scdesign.warnings import ReadingWarning
 
 from .dates import read_date
 from .labels import as_text
@@ -100,6 +102,16 @@ def within_range(meant: pd.Series, periods: Any) -> pd.Series:
             f"{quote(meant.max())}. Give a first and a last period that overlap with that."
         )
     return within
+
+
+def in_periods(rows: pd.DataFrame, moments: pd.Series) -> pd.DataFrame:
+    """The rows whose labels are among those of `moments`, each with its `time`."""
+    chosen = subset(rows, rows["period"].isin(moments.index))
+    if gone := sorted(set(labels_of(rows, "unit")) - set(labels_of(chosen, "unit"))):
+        reason = "which has no row in the periods that are read"
+        warn(f"Left out the unit {listing(gone)}, {reason}.", ReadingWarning)
+    labels = chosen["period"].cat.set_categories(moments.index)
+    return chosen.assign(time=moments.to_numpy()[labels.cat.codes])
 
 
 def _unknown(argument: str, name: Any, kind: str, labels: list[str]) -> UnknownName:

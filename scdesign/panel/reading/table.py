@@ -72,8 +72,12 @@ class Layout:
                 return lower, joined
         return number, [as_text(cell) for cell in header]
 
+    def check_size(self, units: int, times: int) -> None:
+        """Refuse a table that has too many labels, even if some turn out to be notes."""
+        check_size(max(units - SPARE_LABELS, 1), 1 if self.adds_up else times - SPARE_LABELS)
+
     def within_limits(self, rows: Iterable[list[Any]], header: list[str]) -> Iterator[list[Any]]:
-        """Pass the rows on, and raise as soon as they show too many units or cells."""
+        """Pass the rows on, at least as wide as the header, until they show too many labels."""
         unit_places = places(self.unit, header)
         time_places = places(self.time, header)
         units = set()
@@ -81,10 +85,10 @@ class Layout:
         for row in rows:
             padded = row + [""] * (len(header) - len(row))
             units.add(tuple(padded[place] for place in unit_places))
-            times.add(() if self.adds_up else tuple(padded[place] for place in time_places))
-            unit_count = len(units if self.unit else header)
-            time_count = len(times if self.time else header)
-            check_size(max(unit_count - SPARE_LABELS, 1), max(time_count - SPARE_LABELS, 1))
+            times.add(tuple(padded[place] for place in time_places))
+            self.check_size(
+                len(units if self.unit else header), len(times if self.time else header)
+            )
             yield padded
 
 
