@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,7 +11,6 @@ import pandas as pd
 from scdesign.basics.files import cache_folder, data_folder
 from scdesign.panel.panel import Panel
 from scdesign.panel.reading import read_panel
-from scdesign.warnings import ReadingWarning
 
 from .basics.environment import offline
 
@@ -196,10 +194,7 @@ def _read(source: _Download, **columns: Any) -> Panel:
     path = _find(source)
     advice = f"Replace it with the original, from {source.url}"
     try:
-        with warnings.catch_warnings():
-            # The digest will confirm the file, so no warning from reading it applies.
-            warnings.simplefilter("ignore", ReadingWarning)
-            panel = read_panel(path, **columns)
+        panel = read_panel(path, **columns)
     except ValueError as error:
         raise ValueError(f"{path} is not the paper's file. {advice}\n{error}") from error
     if _digest(panel) != source.values_sha256:
@@ -215,32 +210,24 @@ def _digest(panel: Panel) -> str:
 
 
 def _find(source: _Download) -> Path:
-    folders = [data_folder()]
-    if named := os.environ.get("SCDESIGN_DATA"):
-        folders.insert(0, Path(named).expanduser())
-    for folder in [*folders, cache_folder()]:
+    """The user's own copy of a file, or else the one in the cache, which is downloaded once."""
+    named = Path(os.environ.get("SCDESIGN_DATA") or data_folder()).expanduser()
+    for folder in (named, data_folder(), cache_folder()):
         if (folder / source.name).is_file():
             return folder / source.name
-    return _download(source, folders)
+    advice = f"Get it from {source.url} and put it in {named}, or name its folder in SCDESIGN_DATA."
+    if offline():
+        raise DataUnavailable(f"SCDESIGN_OFFLINE forbids the download of {source.name}. {advice}")
+    import pooch
 
-
-def _download(source: _Download, folders: list[Path]) -> Path:
-    name, url, sha256, _ = source
-    reason = "SCDESIGN_OFFLINE forbids the download"
-    if not offline():
-        import pooch
-
-        fetch = pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)
-        try:
-            return Path(pooch.retrieve(url, sha256, name, cache_folder(), downloader=fetch))
-        except (OSError, ValueError) as error:
-            reason = (
-                f"the download to {cache_folder()} failed ({type(error).__name__}): check the "
-                "connection and any proxy setting"
-            )
-            if sha256 in str(error):  # pooch has no error type for a wrong digest
-                reason = "the download gave a different file"
-    raise DataUnavailable(
-        f"{name} is not in {' or '.join(map(str, folders))}, and {reason}. Get it from {url} "
-        f"and put it in {folders[0]}, or in any folder that you name in SCDESIGN_DATA."
-    )
+    fetch = pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)
+    try:
+        path = pooch.retrieve(
+            source.url, source.file_sha256, source.name, cache_folder(), downloader=fetch
+        )
+    except (OSError, ValueError) as error:
+        raise DataUnavailable(
+            f"{source.name} could not be downloaded to {cache_folder()}. {advice}\n"
+            f"The cause was {type(error).__name__}: {error}"
+        ) from error
+    return Path(path)

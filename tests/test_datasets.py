@@ -138,7 +138,8 @@ def test_offline_says_why_and_what_to_do(server, folders, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("status", "reason"), [(404, "HTTPError"), (200, "different file"), (None, "Timeout")]
+    ("status", "reason"),
+    [(404, "HTTPError"), (200, "does not match the known hash"), (None, "Timeout")],
 )
 def test_a_failed_download_is_tried_once_and_leaves_nothing(
     server, folders, monkeypatch, status, reason
@@ -153,6 +154,16 @@ def test_a_failed_download_is_tried_once_and_leaves_nothing(
     assert not list(folders[-1].iterdir())
 
 
+def test_a_cache_that_cannot_be_written_is_named_as_the_cause(server, folders, monkeypatch):
+    def refuse(*args, **options):
+        raise PermissionError(13, "Permission denied", str(folders[-1]))
+
+    monkeypatch.setattr("tempfile.NamedTemporaryFile", refuse)  # root may write anywhere
+    with pytest.raises(datasets.DataUnavailable, match="Permission denied") as caught:
+        datasets.walmart()
+    assert str(folders[-1]) in str(caught.value) and "connection" not in str(caught.value)
+
+
 def test_proposition_99_is_the_published_panel():
     """Abadie, Diamond and Hainmueller (2010), Table 1, gives California's sales in three years."""
     packs = datasets.california_prop99().outcomes
@@ -164,7 +175,7 @@ def test_a_malformed_proxy_is_not_taken_for_a_wrong_file(server, monkeypatch):
     for name in ("no_proxy", "NO_PROXY"):
         monkeypatch.setenv(name, "")
     monkeypatch.setenv("http_proxy", "http://127.0.0.1:no-port")
-    with pytest.raises(datasets.DataUnavailable, match="any proxy setting"):
+    with pytest.raises(datasets.DataUnavailable, match=r"InvalidURL.*no-port"):
         datasets.walmart()
     assert server.requests == 0
 

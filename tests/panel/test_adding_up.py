@@ -52,30 +52,82 @@ def test_a_period_that_the_days_do_not_fill_is_dropped(table, every, sums, dropp
     assert read_with_warnings(wide, unit="city", every=every)[0].loc["A"].tolist() == sums
 
 
-def test_a_period_with_no_row_is_missing_and_a_hole_in_a_week_is_named():
+def test_a_period_with_no_row_is_missing():
     table = daily("2025-01-06", "2025-01-26")
     table = table[table["at"] != "2025-01-15"]
     with pytest.raises(ValueError, match="no number for unit 'A' in period 2025-01-15"):
         sc.read_panel(table, **NAMES, every="day")
     outcomes, _ = read_with_warnings(table, **NAMES, every="day", missing="fill_zero")
     assert outcomes.loc["B"].tolist() == [2] * 9 + [0] + [2] * 11
-    outcomes, said = read_with_warnings(table, **NAMES, every="week")
-    assert outcomes.loc["A"].tolist() == [7, 6, 7] and "row on 2025-01-15" in said
+    with pytest.raises(ValueError, match=r"'A' has none on 2025-01-15.*missing="):
+        sc.read_panel(table, **NAMES, every="week")
 
 
-def test_a_unit_whose_rows_stop_early_is_named():
-    table = daily("2025-01-06", "2025-03-02")
-    table = table[(table["city"] == "A") | (table["at"] <= "2025-02-26")]
-    _, said = read_with_warnings(table, **NAMES, every="week")
-    assert "'B' usually has rows, but has none from 2025-02-27 to 2025-03-02" in said
+@pytest.mark.parametrize(
+    ("missing", "sums"),
+    [
+        ("fill_zero", {"A": [7, 7, 7], "B": [14, 12, 14], "C": [21, 21, 21]}),
+        ("fill_previous", {"A": [7, 7, 7], "B": [14, 14, 14], "C": [21, 21, 21]}),
+        ("drop_periods", {"A": [7, 7], "B": [14, 14], "C": [21, 21]}),
+        ("drop_units", {"A": [7, 7, 7], "C": [21, 21, 21]}),
+    ],
+)
+@pytest.mark.parametrize("how", ["absent", "empty", "absent from two channels"])
+def test_a_units_absent_day_follows_missing(missing, sums, how):
+    table = daily("2025-01-06", "2025-01-26")
+    table = pd.concat([table, table[table["city"] == "A"].assign(city="C", sales=3)])
+    is_lost = (table["city"] == "B") & (table["at"] == "2025-01-15")
+    table = table.assign(sales=table["sales"].mask(is_lost)) if how == "empty" else table[~is_lost]
+    if "channels" in how:
+        table = pd.concat([table.assign(sales=share * table["sales"]) for share in (0.25, 0.75)])
+    with pytest.raises(ValueError, match="'B' has none on 2025-01-15"):
+        sc.read_panel(table, **NAMES, every="week")
+    assert rows_of(read_with_warnings(table, **NAMES, every="week", missing=missing)[0]) == sums
 
 
-def test_copies_get_a_warning_and_can_be_dropped():
-    table = pd.concat([daily("2025-01-06", "2025-01-14"), daily("2025-01-13", "2025-01-19")])
-    outcomes, said = read_with_warnings(table, **NAMES, every="week")
-    assert outcomes.loc["A"].tolist() == [7, 9] and "repeated='drop'" in said
-    outcomes, _ = read_with_warnings(table, **NAMES, every="week", repeated="drop")
-    assert outcomes.loc["A"].tolist() == [7, 7]
+def orders(per_day):
+    rng = np.random.default_rng(0)
+    count = 2 * 56 * per_day
+    at = pd.Timestamp("2025-01-06") + pd.to_timedelta(rng.choice(56 * 86_400, count), "s")
+    return pd.DataFrame({"city": rng.choice([*"AB"], count), "at": at, "sales": rng.random(count)})
+
+
+def test_a_day_without_orders_is_zero_unless_the_orders_stop():
+    table = orders(per_day=3)
+    assert len(table.groupby(["city", table["at"].dt.date])) < 2 * 56
+    total = sc.read_panel(table, **NAMES, every="week").outcomes.to_numpy().sum()
+    assert total == pytest.approx(table["sales"].sum())
+    with pytest.raises(ValueError, match="'B' has none on 2025-02-2"):
+        sc.read_panel(table.query("city == 'A' or at < '2025-02-26'"), **NAMES, every="week")
+
+
+@pytest.mark.parametrize("revised", [1, 1.01])
+@pytest.mark.parametrize("overlap_from", ["2025-01-14", "2025-01-07"])
+def test_a_doubled_day_follows_repeated(revised, overlap_from):
+    second = daily(overlap_from, "2025-01-19").eval(f"sales = sales * {revised}")
+    table = pd.concat([daily("2025-01-06", "2025-01-14"), second])
+    with pytest.raises(
+        ValueError, match=f"period '{overlap_from}'.*same unit and period.*repeated="
+    ):
+        sc.read_panel(table, **NAMES, every="week")
+    repeated = "drop" if revised == 1 else "mean"
+    outcomes, _ = read_with_warnings(table, **NAMES, every="week", repeated=repeated)
+    assert outcomes.loc["A"].tolist() == pytest.approx([7, 7], rel=revised - 1)
+
+
+def test_overlapping_exports_of_orders_are_refused():
+    table = orders(per_day=5)
+    with pytest.raises(ValueError, match="repeated='drop'"):
+        sc.read_panel(pd.concat([table, table.head(9)]), **NAMES, every="week")
+
+
+@pytest.mark.parametrize("stand_in", ["9999-12-31", "1900-01-01"])
+def test_a_stand_in_date_is_refused_before_its_days_are_counted(save, stand_in):
+    path = save(daily("2025-01-06", "2025-01-08").to_csv(index=False) + f"A,{stand_in},1\n")
+    with pytest.raises(ValueError, match=r"jump.*periods=\('2025-01-06', '2025-01-08'\)"):
+        sc.read_panel(path, **NAMES, every="day")
+    panel = sc.read_panel(path, **NAMES, every="day", periods=("2025-01-06", "2025-01-08"))
+    assert rows_of(panel.outcomes) == {"A": [1, 1, 1], "B": [2, 2, 2]}
 
 
 def test_exclude_and_periods_name_the_added_periods():
@@ -91,6 +143,7 @@ def test_exclude_and_periods_name_the_added_periods():
     [
         (daily("2025-01-06", "2025-06-02", "7D"), "month", "would have to split"),
         (daily("2025-01-05", "2025-06-01", "7D"), "week", "would have to split"),
+        (daily("2025-01-06", "2025-06-02", "7D"), "day", "would have to split"),
         (daily("2025-01-07", "2025-01-09"), "week", "fills no whole week"),
         (daily("2025-01-06", "2025-01-07").assign(at=[1, 2, 1, 2]), "day", "needs dates"),
         (daily("2025-01-06", "2025-01-07"), "year", "Choose None or 'day'"),
@@ -148,10 +201,11 @@ def test_local_midnights_keep_their_days_across_a_change_of_clock(zone, first):
     assert list(read_with_warnings(in_utc, **NAMES)[0].columns) == list(table["at"].unique())
 
 
-def test_even_times_in_utc_stay_as_they_were_but_get_a_warning():
+def test_times_in_utc_that_may_be_a_day_early_need_a_choice():
     table = daily("2025-01-05 23:00Z", "2025-01-08 23:00Z")
-    outcomes, said = read_with_warnings(table, **NAMES)
-    assert periods_of(outcomes)[0] == "2025-01-05 23:00:00" and "a day early" in said
+    with pytest.raises(ValueError, match=r"a day early.*every='day'.*keep=True"):
+        sc.read_panel(table, **NAMES)
+    assert periods_of(read_with_warnings(table, **NAMES, keep=True)[0])[0] == "2025-01-05 23:00:00"
     assert periods_of(read_with_warnings(table, **NAMES, every="day")[0])[0] == "2025-01-06"
 
 
@@ -159,3 +213,10 @@ def test_another_librarys_table_gives_the_same_panel():
     table = daily("2025-01-06", "2025-01-09")
     other = pytest.importorskip("pyarrow").Table.from_pandas(table)
     assert sc.read_panel(other, **NAMES).outcomes.equals(sc.read_panel(table, **NAMES).outcomes)
+
+
+def test_a_struct_is_no_unit():
+    table = daily("2025-01-06", "2025-01-09")
+    table["city"] = [{"state": "TX", "name": city} for city in table["city"]]
+    with pytest.raises(ValueError, match="'city' holds lists or structs"):
+        sc.read_panel(pytest.importorskip("pyarrow").Table.from_pandas(table), **NAMES)

@@ -63,7 +63,10 @@ def test_no_advice_leads_back_to_its_own_message(save):
         ("year_week.csv", {"date_format": None}),
         ("year_and_month.csv", {"time": "year"}),
         ("empty_year_and_country.csv", {"missing": "error"}),
-        ("blank_part.csv", {"missing": "error", "repeated": "error"}),
+        ("blank_part.csv", {"missing": "error"}),
+        ("national_row.csv", {"exclude": None}),
+        ("nation_regions_states.csv", {"exclude": None}),
+        ("city_and_state.csv", {"unit": "Name", "date_format": None}),
     ],
 )
 def test_the_first_advice_gives_the_right_panel(name, options):
@@ -100,11 +103,11 @@ def test_every_remedy_for_gaps_works_and_keeps_what_it_says(save, content, missi
     ("one", "other"),
     [("Köln", "Koeln"), ("St. Louis", "Saint Louis"), ("Turkey", "Türkiye"), ("Waco", "WACO")],
 )
-@pytest.mark.filterwarnings("ignore:.*letter case")
-def test_two_spellings_are_named_and_no_fill_is_offered(save, one, other):
+@pytest.mark.parametrize("missing", ["error", "fill_zero"])
+def test_two_spellings_are_named_and_never_filled(save, one, other, missing):
     content = CLEAN.replace("b,3", f"{other},3").replace("b,", f"{one},")
     with pytest.raises(ValueError, match="two spellings of one unit") as caught:
-        read_panel(save(content), **NAMES)
+        read_panel(save(content), **NAMES, missing=missing)
     assert all(repr(name) in str(caught.value) for name in (one, other))
     assert "fill_zero" not in str(caught.value)
 

@@ -14,22 +14,21 @@ STORES = {"unit": "store", "time": "week", "outcome": "sales"}
 # The file, its arguments, the outcomes, the periods, and what a warning must say.
 CASES = {
     "national_row.csv": (
-        {"unit": "region"},
+        {"unit": "region", "exclude": "Whole country"},
         {
             "Islands": [50, 45, 55, 60],
             "North": [400, 420, 390, 440],
             "South": [350, 360, 345, 390],
             "West": [200, 215, 200, 210],
-            "Whole country": [1000, 1040, 990, 1100],
         },
         ["2024-01-01", "2024-02-01", "2024-03-01", "2024-04-01"],
-        "'Whole country' as a unit, though it is the sum of the other units",
+        "",
     ),
     "blank_part.csv": (
         {**STORES, "repeated": "sum", "missing": "fill_zero"},
         {"A": [500, 530], "B": [300, 310]},
         ["1", "2"],
-        "A part has no number (line 3",
+        "A part has no number: '' (line 3",
     ),
     "calendar_columns.csv": (
         {"time": "Date"},
@@ -115,7 +114,7 @@ CASES = {
         "",
     ),
     "nation_regions_states.csv": (
-        {"unit": "area"},
+        {"unit": "area", "exclude": ["Nation", "South", "North"]},
         {
             "Ash": [10, 12, 14],
             "Birch": [20, 22, 24],
@@ -123,12 +122,9 @@ CASES = {
             "Date": [40, 42, 44],
             "Elm": [50, 52, 54],
             "Fir": [60, 62, 64],
-            "Nation": [210, 222, 234],
-            "North": [60, 66, 72],
-            "South": [150, 156, 162],
         },
         ["2021", "2022", "2023"],
-        "exclude=['Nation', 'South', 'North']",
+        "",
     ),
     "orders_with_times.csv": (
         {"unit": "Shipping Province", "time": "Created at", "outcome": "Total", "every": "day"},
@@ -152,6 +148,17 @@ CASES = {
         {"unit": "region", "time": "day", "outcome": "orders", "exclude": ""},
         {"North": [40, 44], "South": [20, 23]},
         ["2025-01-06", "2025-01-07"],
+        "",
+    ),
+    "city_and_state.csv": (
+        {"unit": ["Name", "Type"], "date_format": "%m/%d"},
+        {
+            "Avalon city": [20, 21, 22],
+            "Avalon state": [50, 52, 51],
+            "Brill state": [40, 41, 43],
+            "Corby city": [10, 12, 11],
+        },
+        ["1900-01-08", "1900-01-09", "1900-01-10"],
         "",
     ),
     "year_and_month.csv": (

@@ -1,5 +1,7 @@
 """Files as their publishers saved them, against what pandas reads when told every detail."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -20,7 +22,8 @@ def assert_same(outcomes, expected, periods=None):
 def test_world_bank(missing, axis):
     path = download("wdi_infant_mortality.csv")
     table = pd.read_csv(path, skiprows=4, index_col=0).loc[:, "1960":"2016"].rename(columns=int)
-    outcomes = read_with_warnings(path, unit="Country Name", missing=missing)[0]
+    # Its groups of countries have names such as "IDA total".
+    outcomes = read_with_warnings(path, unit="Country Name", missing=missing, keep=True)[0]
     assert_same(outcomes, table.dropna(how="all").dropna(axis=axis))
 
 
@@ -45,11 +48,12 @@ def sheet_from(path, corner, sheet):
 def test_eurostat_workbook_with_years_across(unit):
     path = download("eurostat_nights.xlsx")
     expected = sheet_from(path, "TIME", "Sheet 1").rename(columns=int).dropna()
-    outcomes, said = read_with_warnings(path, unit=unit, sheet="Sheet 1", missing="drop_units")
-    assert_same(outcomes, expected)
-    unions = [name for name in outcomes.index if name.startswith("Euro")]
-    assert unions
-    assert all(repr(name) in said.splitlines()[-1] for name in unions)
+    options = {"unit": unit, "sheet": "Sheet 1", "missing": "drop_units"}
+    unions = [name for name in expected.index if name.startswith("Euro")]
+    with pytest.raises(ValueError, match="exclude=") as caught:
+        read_with_warnings(path, **options)
+    assert unions and all(repr(name) in str(caught.value) for name in unions)
+    assert_same(read_with_warnings(path, **options, keep=unions)[0], expected)
 
 
 def test_eurostat_workbook_with_years_down():
@@ -62,15 +66,19 @@ def test_eurostat_workbook_with_years_down():
 def test_zillow():
     path = download("zillow_sales_count.csv")
     table = pd.read_csv(path, index_col="RegionName").iloc[:, 4:].dropna()
-    outcomes, said = read_with_warnings(path, unit="RegionName", missing="drop_units")
-    assert_same(outcomes, table, pd.to_datetime(table.columns))
-    assert "exclude=['United States']" in said
+    options = {"unit": "RegionName", "missing": "drop_units"}
+    with pytest.raises(ValueError, match=r"exclude=\['United States'\]"):
+        read_with_warnings(path, **options)
+    outcomes, _ = read_with_warnings(path, **options, exclude="United States")
+    assert_same(outcomes, table.drop("United States"), pd.to_datetime(table.columns))
 
 
 def test_johns_hopkins():
     path = download("jhu_confirmed_global.csv")
     table = pd.read_csv(path, index_col="Country/Region").iloc[:, 3:].groupby(level=0).sum()
-    outcomes = read_with_warnings(path, unit="Country/Region", repeated="sum")[0]
+    with pytest.raises(ValueError, match=r"running totals.*keep=True"):
+        read_with_warnings(path, unit="Country/Region", repeated="sum")
+    outcomes = read_with_warnings(path, unit="Country/Region", repeated="sum", keep=True)[0]
     assert_same(outcomes, table, pd.to_datetime(table.columns, format="%m/%d/%y"))
 
 
@@ -103,14 +111,18 @@ def test_a_table_of_neighbours_is_no_panel():
 
 def test_the_census_nation_and_its_regions_are_named():
     file = download("census_state_population.xlsx")
-    outcomes, said = read_with_warnings(file, unit="")
-    assert "exclude=['United States', 'South', 'West', 'Midwest', 'Northeast']" in said
-    assert len(outcomes) == 56  # with the 50 states and the District of Columbia
+    sums = ["United States", "South", "West", "Midwest", "Northeast"]
+    with pytest.raises(ValueError, match=re.escape(f"exclude={sums}")):
+        read_with_warnings(file, unit="")
+    assert len(read_with_warnings(file, unit="", exclude=sums)[0]) == 51
     with pytest.raises(ValueError, match="its columns: '', '2010'"):
         read_with_warnings(file, unit="State")
 
 
 def test_destatis_has_a_row_of_labels_above_its_dates():
-    outcomes, _ = read_with_warnings(download("destatis_population.csv"), unit="")
+    path = download("destatis_population.csv")
+    with pytest.raises(ValueError, match="encoding='cp1252'"):
+        read_with_warnings(path, unit="")
+    outcomes, _ = read_with_warnings(path, unit="", encoding="cp1252")
     assert len(outcomes) == 16
     assert outcomes.columns.is_year_end.all()

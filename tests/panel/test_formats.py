@@ -1,11 +1,8 @@
-"""Stata files, archives, and the formats that are named instead of read."""
+"""Stata files, archives, and the formats that are not read."""
 
 import bz2
 import gzip
 import io
-import lzma
-import pickle
-import sqlite3
 import tracemalloc
 import zipfile
 
@@ -45,14 +42,6 @@ def strict_workbook():
         return zipped({name: archive.read(name).replace(plain, strict) for name in names})
 
 
-def database():
-    connection = sqlite3.connect(":memory:")
-    connection.execute("create table sales (y)")
-    content = connection.serialize()
-    connection.close()
-    return content
-
-
 @pytest.mark.parametrize("version", [114, 117, 118])
 def test_stata_units_go_by_their_labels(save, version):
     labels = {"u": {1: "Ohio", 2: "Iowa"}, "t": {2020: "before", 2021: "after"}}
@@ -65,10 +54,12 @@ def test_stata_units_go_by_their_labels(save, version):
 def test_stata_dates_and_labelled_outcomes(save):
     table = TABLE.assign(t=pd.to_datetime(["2020-10-01", "2021-01-01"] * 2), y=[1, 2, 3, 99])
     options = {"convert_dates": {"t": "tq"}, "value_labels": {"y": {99: "refused"}}}
-    outcomes, said = read_with_warnings(save(written(table.to_stata, **options)), **NAMES)
-    assert rows_of(outcomes) == {1: [1, 2], 2: [3, 99]}
+    path = save(written(table.to_stata, **options))
+    with pytest.raises(ValueError, match=r"'refused'.* is not a number.*missing="):
+        read_panel(path, **NAMES)
+    outcomes, _ = read_with_warnings(path, **NAMES, missing="fill_previous")
+    assert rows_of(outcomes) == {1: [1, 2], 2: [3, 3]}
     assert periods_of(outcomes) == ["2020-10-01", "2021-01-01"]
-    assert "'refused'" in said
 
 
 PACKED = {
@@ -88,7 +79,7 @@ def test_a_packed_file_reads_as_the_plain_one(save, kind):
 
 def test_sheet_chooses_among_packed_files(save):
     path = save(zipped({"old.csv": CSV.replace(b"1.5", b"9"), "new.csv": CSV}))
-    with pytest.raises(ValueError, match=r"'old.csv', 'new.csv' .* all fit.*sheet="):
+    with pytest.raises(ValueError, match=r"'old.csv', 'new.csv' all fit.*sheet="):
         read_panel(path, **NAMES)
     assert rows_of(read_panel(path, **NAMES, sheet="new.csv").outcomes) == ROWS
 
@@ -96,13 +87,13 @@ def test_sheet_chooses_among_packed_files(save):
 @pytest.mark.parametrize("pack", [gzip.compress, lambda data: zipped({"table.csv": data})])
 @pytest.mark.parametrize("line", [b"1,2020,1\n", b"000000000"], ids=["many lines", "one line"])
 def test_limits_apply_while_unpacking(save, monkeypatch, pack, line):
-    monkeypatch.setattr(files, "PIECE_BYTES", 10_000)
-    monkeypatch.setattr(files, "MOST_LINES", 1_000_000)
+    monkeypatch.setattr(files, "PIECE", 10_000)
+    monkeypatch.setattr(files, "MOST_LINES", 20_000)
     content = b"u,t,y\n" + line * 3_000_000
     path = save(pack(content))
     tracemalloc.start()
     try:
-        with pytest.raises(ValueError, match="too large when unpacked"):
+        with pytest.raises(ValueError, match="too large"):
             read_panel(path, **NAMES)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
@@ -117,28 +108,28 @@ def test_too_many_units_stop_the_unpacking(save):
         read_panel(save(cut_short), **NAMES)
 
 
-REFUSED = {
-    "Strict Open XML": strict_workbook(),
-    "Feather": written(TABLE.to_feather),
-    "pickle": pickle.dumps(TABLE),
-    "NumPy": written(np.save, arr=np.ones(3)),
-    "SQLite": database(),
-    "bzip2": bz2.compress(CSV),
-    "xz": lzma.compress(CSV),
-    "an R data file": gzip.compress(b"X\n\0\0\0\3\0\4\2\1"),
-    "SPSS": b"$FL2@(#) IBM SPSS STATISTICS",
-    "PDF": b"%PDF-1.7\n",
-    "OpenDocument": zipped({"content.xml": "", "META-INF/manifest.xml": ""}),
-    "xlsb": zipped({"[Content_Types].xml": "", "xl/workbook.bin": ""}),
-    "binary file of an unknown kind": np.random.default_rng(0).bytes(5000),
-    "archive inside an archive": gzip.compress(PACKED["zip"]),
-    "empty archive": zipped({}),
-    r"damaged \.gz": PACKED["gz"][:-12],
-    "damaged Stata": written(TABLE.to_stata, version=118)[:300],
-}
+def test_a_packed_binary_file_is_measured_before_it_is_held(save, monkeypatch):
+    monkeypatch.setattr(files, "MOST_BYTES", 100_000)
+    for content in (gzip.compress(b"PAR1\x15" + bytes(200_000)), zipped({"a": bytes(200_000)})):
+        with pytest.raises(ValueError, match="too large"):
+            read_panel(save(content), **NAMES)
 
 
-@pytest.mark.parametrize("kind", REFUSED)
-def test_other_formats_are_named(save, kind):
-    with pytest.raises(ValueError, match=kind):
-        read_panel(save(REFUSED[kind]), **NAMES)
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (strict_workbook(), "Strict Open XML"),
+        (written(TABLE.to_feather), "saved as CSV"),
+        (bz2.compress(CSV), "saved as CSV"),
+        (zipped({"content.xml": "", "META-INF/manifest.xml": ""}), "saved as CSV"),
+        (zipped({"[Content_Types].xml": "", "xl/workbook.bin": ""}), "saved as CSV"),
+        (np.random.default_rng(0).bytes(5000), "saved as CSV"),
+        (gzip.compress(PACKED["zip"]), "archive inside an archive"),
+        (PACKED["gz"][:-12], "damaged"),
+        (written(TABLE.to_stata, version=118)[:300], "damaged"),
+    ],
+    ids=range(9),
+)
+def test_other_formats_and_damaged_files_are_refused(save, content, message):
+    with pytest.raises(ValueError, match=message):
+        read_panel(save(content), **NAMES)

@@ -73,7 +73,8 @@ def test_a_nation_is_named_however_its_regions_are_cut_and_states_alone_are_not(
     states = pd.DataFrame(random.lognormal(5, 0.7, (20, 1)) * random.normal(1, 0.02, (20, 4)))
     regions = states.groupby(random.integers(4, size=20)).sum().add_prefix("region ", axis=0)
     table = pd.concat([states.sum().to_frame("Nation").T, regions, states])
-    assert "Kept 'Nation'" in read_with_warnings(table.rename_axis("u"), unit="u")[1]
+    with pytest.raises(ValueError, match="'Nation' is a sum"):
+        read_panel(table.rename_axis("u"), unit="u")
     assert read_with_warnings(states.rename_axis("u"), unit="u")[1] == ""
 
 
@@ -114,7 +115,7 @@ def test_a_zip_may_have_a_readme_beside_any_format(save, data):
 def test_a_sheet_can_be_chosen_by_a_name_that_is_a_number_and_inside_a_zip(save, pack, sheet):
     sheets = {"2023": (LONG.assign(y=0), "visible"), "2024": (LONG, "visible")}
     path = save(pack(workbook(**sheets)))
-    with pytest.raises(ValueError, match="sheets '2023', '2024' all fit"):
+    with pytest.raises(ValueError, match="tables '2023', '2024' all fit"):
         read_panel(path, **NAMES)
     assert rows_of(read_panel(path, **NAMES, sheet=sheet).outcomes) == RIGHT
 
@@ -124,6 +125,31 @@ def test_a_hidden_sheet_yields_to_a_visible_one(save, state):
     path = save(workbook(Old=(LONG.assign(y=0), state), New=(LONG, "visible")))
     assert rows_of(read_panel(path, **NAMES).outcomes) == RIGHT
     assert not read_panel(path, **NAMES, sheet="Old").outcomes.any(axis=None)
+
+
+def test_a_hidden_sheet_is_not_read_because_it_alone_fits(save):
+    visible = LONG.rename(columns={"y": "y ($)"})
+    path = save(workbook(Old=(LONG.assign(y=0), "hidden"), New=(visible, "visible")))
+    with pytest.raises(ValueError, match=r"its columns: 'u', 't', 'y \(\$\)'"):
+        read_panel(path, **NAMES)
+
+
+@pytest.mark.parametrize("missing", ["error", "fill_zero"])
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        ("u\tJanuary 2024\tMay 2024\na\t$410K\t$1,420K\nb\t$305K\t$298K\n", {"unit": "u"}),
+        ("t,a,b,c\n1,$410K,$5,$7\n2,$1.2M,$6,$8\n", {"time": "t"}),
+    ],
+)
+def test_shortened_numbers_are_quoted_and_never_dropped(save, content, options, missing):
+    with pytest.raises(ValueError, match=r"'\$410K'.*in full"):
+        read_panel(save(content), **options, missing=missing)
+
+
+def test_a_last_month_in_another_language_is_not_dropped(save):
+    with pytest.raises(ValueError, match=r"'Dez 2024'.* is not a date"):
+        read_panel(save(wide("Nov 2024", "Dez 2024")), unit="u")
 
 
 def test_statas_weeks_are_even_over_new_year(save):

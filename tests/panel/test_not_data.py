@@ -1,4 +1,4 @@
-"""Aggregates, bookkeeping columns, notes and marks, and the arguments that choose among them."""
+"""Bookkeeping columns, notes and marks, and the arguments that choose among them."""
 
 import numpy as np
 import pandas as pd
@@ -24,38 +24,6 @@ PLAIN = {"a": [1, 2, 3], "b": [4, 5, 6]}
 
 def with_columns(**columns):
     return CITIES.assign(**columns).reset_index()
-
-
-@pytest.mark.parametrize(
-    ("scale", "why"),
-    [(1, "the sum of"), (1.004, "the sum of"), (0.9, "about as large"), (3, "about as large")],
-)
-def test_an_aggregate_is_named_whatever_it_is_called_and_kept(scale, why):
-    table = with_columns(Ruritania=scale * CITIES.sum(axis=1))
-    outcomes, said = read_with_warnings(table, time="date")
-    assert "Ruritania" in outcomes.index
-    assert f"'Ruritania' as a unit, though it is {why}" in said
-    assert read_with_warnings(table, time="date", keep="Ruritania")[1] == ""
-    outcomes, said = read_with_warnings(table, time="date", exclude="Ruritania")
-    assert (rows_of(outcomes), said) == (rows_of(CITIES.T), "")
-
-
-def test_overlapping_aggregates_are_all_named():
-    table = with_columns(Union=CITIES.sum(axis=1), Core=CITIES.iloc[:, :4].sum(axis=1))
-    assert "'Union', 'Core' as a unit" in read_with_warnings(table, time="date")[1]
-
-
-def test_a_sum_is_known_although_a_part_is_dropped():
-    table = with_columns(Nation=CITIES.sum(axis=1) - CITIES["Erie"].where(WEEKS[0] == WEEKS, 0))
-    table.loc[0, "Erie"] = np.nan
-    said = read_with_warnings(table, time="date", missing="drop_units")[1]
-    assert "'Nation' as a unit, though it is the sum" in said
-
-
-def test_ordinary_units_are_not_doubted():
-    assert read_with_warnings(with_columns(Large=3 * CITIES["Erie"]), time="date")[1] == ""
-    three = CITIES[["Austin", "Boise"]].assign(Both=lambda pair: pair.sum(axis=1))
-    assert read_with_warnings(three, time="date")[1] == ""
 
 
 BOOKKEEPING = {
@@ -92,10 +60,11 @@ def test_units_with_the_names_of_bookkeeping_stay():
     assert (len(outcomes), said) == (6, "")
 
 
-def test_zeros_and_ones_under_an_unknown_name_are_doubted():
-    outcomes, said = read_with_warnings(with_columns(xmas=[0, 0, 0, 1] * 2), time="date")
-    assert "xmas" in outcomes.index
-    assert "exclude=['xmas']" in said
+def test_zeros_and_ones_under_an_unknown_name_need_a_choice():
+    table = with_columns(xmas=[0, 0, 0, 1] * 2)
+    with pytest.raises(ValueError, match=r"exclude=\['xmas'\], or keep="):
+        read_panel(table, time="date")
+    assert "xmas" in read_panel(table, time="date", keep="xmas").units
 
 
 @pytest.mark.parametrize(

@@ -35,7 +35,7 @@ def test_a_month_after_a_point_is_no_decimal():
 
 @pytest.mark.parametrize(
     ("written", "told"),
-    [("%G%V", "%G%V"), ("%G%V", "%Y%W"), ("%G-%V", "%Y-%V"), ("%Y %W", "%Y %W"), ("%GW%V", None)],
+    [("%G%V", "%G%V"), ("%G-%V", "%Y-%V"), ("%Y %W", "%Y %W"), ("%GW%V", None)],
 )
 def test_weeks_across_new_year(written, told):
     assert read_shuffled({"t": MONDAYS.strftime(written)}, date_format=told) == list(MONDAYS)
@@ -55,3 +55,23 @@ def test_weeks_across_new_year(written, told):
 )
 def test_periods_in_several_columns(columns, dates):
     assert read_shuffled(columns) == list(dates)
+
+
+def test_iso_weeks_are_not_read_as_weeks_from_the_first_monday():
+    with pytest.raises(ValueError, match=r"both read as 2021-01-04.*date_format='%G%V'"):
+        read_shuffled({"t": MONDAYS.strftime("%G%V")}, date_format="%Y%W")
+
+
+def numbered_weeks(lengths):
+    weeks = [(year, week + 1) for year, length in lengths.items() for week in range(length)]
+    return pd.DataFrame(weeks, columns=["Year", "Week"]).to_dict("list")
+
+
+def test_a_retail_calendar_has_its_53rd_week_in_another_year_than_iso():
+    columns = numbered_weeks({2013: 52, 2014: 53, 2015: 52, 2016: 52})
+    assert read_shuffled(columns) == list(pd.date_range("2012-12-31", periods=209, freq="7D"))
+
+
+def test_a_53rd_week_in_every_year_is_no_whole_week():
+    with pytest.raises(ValueError, match=r"'202[12] 53'"):
+        read_shuffled(numbered_weeks({2021: 53, 2022: 53}))

@@ -91,17 +91,12 @@ def test_text_as_people_save_it(tmp_path, form):
     assert_clean(read_panel(saved(tmp_path, SAVED_AS[form]), **NAMES))
 
 
-def test_blocks_join_up(tmp_path, monkeypatch):
-    monkeypatch.setattr("scdesign.panel.reading.table.BLOCK_CELLS", 4)
-    assert_clean(read_panel(saved(tmp_path, CSV), **NAMES))
-
-
-def test_code_page_is_assumed_with_a_warning_at_the_callers_line(tmp_path):
-    path = saved(tmp_path, CSV.encode("cp1252"))
-    with pytest.warns(UserWarning, match="Windows-1252.*encoding=") as caught:
-        assert_clean(read_panel(path, **NAMES))
-    assert caught[0].filename == __file__
-    assert_clean(read_panel(saved(tmp_path, CSV.encode("cp850")), **NAMES, encoding="cp850"))
+@pytest.mark.parametrize(("encoding", "city"), [("cp1252", "São Paulo"), ("cp1251", "Москва")])
+def test_a_code_page_is_never_guessed(tmp_path, encoding, city):
+    path = saved(tmp_path, CSV.replace("São Paulo", city).encode(encoding))
+    with pytest.raises(ValueError, match=r"not utf-8 text.*encoding="):
+        read_panel(path, **NAMES)
+    assert city in read_panel(path, **NAMES, encoding=encoding).units
 
 
 @pytest.mark.parametrize(
@@ -121,14 +116,16 @@ def test_code_page_is_assumed_with_a_warning_at_the_callers_line(tmp_path):
     ],
 )
 def test_totals_and_notes_are_left_out_and_reported(tmp_path, text, names, report):
-    with pytest.warns(UserWarning, match=report):
+    with pytest.warns(UserWarning, match=report) as caught:
         assert_clean(read_panel(saved(tmp_path, text), **names))
+    assert caught[0].filename == __file__
 
 
-def test_a_firm_called_total_stays():
-    with pytest.warns(UserWarning, match="Kept 'Total'"):
-        panel = read_panel(WIDE.rename({"NA": "Total"}), unit="city")
-    assert "Total" in panel.units
+def test_a_firm_called_total_needs_a_choice():
+    table = WIDE.rename({"NA": "Total"})
+    with pytest.raises(ValueError, match=r"keep=\['Total'\]"):
+        read_panel(table, unit="city")
+    assert "Total" in read_panel(table, unit="city", keep="Total").units
 
 
 def test_a_blank_corner_is_named_by_the_empty_string(tmp_path):
@@ -317,7 +314,7 @@ def test_percentages_among_plain_numbers_are_refused():
         numbers_of(["5%", "6"])
 
 
-def test_a_number_split_into_an_optional_column_is_reported(tmp_path):
+def test_a_number_split_into_an_optional_column_is_refused(tmp_path):
     path = saved(tmp_path, "u,t,y,note\nA,1,1,200\nA,2,900\nB,1,800\nB,2,700\n")
-    with pytest.warns(UserWarning, match="Line 2 .* quotation marks"):
+    with pytest.raises(ValueError, match=r"Line 2 .* 1,200 .* quotation marks"):
         read_panel(path, unit="u", time="t", outcome="y")

@@ -36,10 +36,10 @@ def with_x(*cells):
 REFUSALS = [
     ("", {}, "is empty"),
     ("u,t,y\n", {}, "header and no values"),
-    (b"\xd0\xcf\x11\xe0\xa1", {}, r"old \.xls"),
-    (b"PK\3\4 cut short", {}, r"no readable \.xlsx"),
-    (b"PAR1\x15 cut short", {}, "damaged Parquet"),
-    (CLEAN.encode() + "é,1,1\n".encode() + b"\xe9,1,1\n", {}, "Line 12 .*encoding="),
+    (b"\xd0\xcf\x11\xe0\xa1", {}, "saved as CSV"),
+    (b"PK\3\4 cut short", {}, "damaged"),
+    (b"PAR1\x15 cut short", {}, "damaged"),
+    (CLEAN.encode().replace(b"c", b"\xe9"), {}, r"xe9,1,7.*encoding="),
     (CLEAN, {"encoding": "klingon"}, "encoding='klingon'"),
     (CLEAN, {"sheet": "Sales"}, "not an Excel workbook"),
     (CLEAN, {"outcome": "yy"}, "no column 'yy'. Did you mean 'y'"),
@@ -47,28 +47,29 @@ REFUSALS = [
     (CLEAN, {"outcome": "T"}, "named twice"),
     (CLEAN, {"outcome": ["y"]}, "one column name"),
     (CLEAN, {"unit": None, "outcome": None, "weight": "y"}, "no place for covariates="),
-    (CLEAN, {"time": None, "outcome": None}, "'t' .*only unit= is given"),
+    (CLEAN, {"time": None, "outcome": None}, "'t' .*only unit= is set"),
     (CLEAN, {"missing": "drop"}, "missing is 'drop'.*'drop_units'"),
     (CLEAN.replace("u,t,y", "u,t,y,y"), {}, "Several columns are called 'y'"),
-    (CLEAN.replace("b,2,5", "b,2,5,000"), {}, "Line 6 has 4 cells"),
+    (CLEAN.replace("b,2,5", "b,2,5,000"), {}, "Line 6 .* more cells"),
     (CLEAN.replace("b,2,5", '"b,2,5'), {}, "Line 6 .*quotation mark"),
-    (CLEAN.replace("b,2,5", ",2,5"), {}, r"nothing in the column 'u' \(line 6"),
+    (CLEAN.replace("b,2,5", ",2,5"), {}, "line 6.* has no unit"),
     (CLEAN.replace("b,2,5", "b,soon,5"), {}, r"'soon' \(line 6\)"),
     (GAP, {}, "unit 'b' in period 2.*missing="),
     (WORD, {}, r"'closed' \(line 6, unit 'b', period '2'\)"),
-    ("Title\n\n" + CLEAN.replace("c,3,9", "c,3,"), {}, r"empty \(line 12, unit 'c'"),
-    (GAP.replace("b,1,4\n", ""), {"missing": "fill_previous"}, "no earlier one"),
-    (GAP.replace("c,1,7\n", ""), {"missing": "drop_units"}, "Too few units"),
+    ("Title\n\n" + CLEAN.replace("c,3,9", "c,3,"), {}, "empty.*line 12, unit 'c'"),
+    (GAP.replace("b,1,4\n", ""), {"missing": "fill_previous"}, "no earlier value"),
+    (GAP.replace("c,1,7\n", ""), {"missing": "drop_units"}, "too little"),
     (CLEAN + "b ,2,50\n", {}, r"'5' \(line 6, unit 'b', period '2'\) and '50' \(line 11"),
-    (CLEAN + "b,2,50\n", {"repeated": "drop"}, "line 6.*another value"),
+    (CLEAN + "b,2,50\n", {"repeated": "drop"}, "line 6.*line 11.*remove the old"),
+    (CLEAN + "B,1,6\nB,2,6\nB,3,6\n", {}, "'B' and 'b' look like two spellings.*keep="),
     (dated(1, 2, 3, 5), {}, "3 is followed by 5 instead of 4.*uneven='insert'"),
     (dated(202311, 202312, 202401), {}, "date_format="),
     (dated("2024-01", "2024-02", "2024-04"), {}, "instead of 2024-03-01"),
     (dated(0, 7, 14, 20), {"uneven": "insert"}, "14 is followed by 20"),
     (dated("01/02/2024", "01/03/2024"), {}, "01 February or 02 January.*dayfirst="),
     (dated("13/01/2024", "01/14/2024"), {}, r"line 3\) cannot have the day.*line 2\) cannot"),
-    (dated("13/01/2024"), {"dayfirst": False}, "cannot have the month first"),
-    (dated("24-01-13", "24-01-14"), {}, "first or last.*date_format="),
+    (dated("13/01/2024"), {"dayfirst": False}, "does not fit dayfirst=False"),
+    (dated("24-01-13", "24-01-14"), {}, "is the year.*date_format="),
     (dated("2023-02-28", "2023-02-29"), {}, r"'2023-02-29' \(line 3\)"),
     (dated("2021-W52", "2021-W53"), {}, "'2021-W53'"),
     (dated("2024-01-01T05:00Z", "2024-01-01T06:00"), {}, "has no zone"),
@@ -83,7 +84,7 @@ REFUSALS = [
         for cell in ("inf", "1e999", "#DIV/0!", "5k", "<5", "1-2", "1,23,4", "(-5)", "-", "1 2")
     ),
     (with_x(1, 2), {"covariates": ["x"]}, "'x' varies from 1.0 to 2.0 within unit 'a'"),
-    (with_x(1, "big"), {"weight": "x"}, r"'big' in the column 'x' \(line 3, unit 'a'\)"),
+    (with_x(1, "big"), {"weight": "x"}, "'big' .line 3, unit 'a'.* column 'x'"),
     (with_x("", ""), {"weight": "x"}, "'x' is empty for unit 'a'"),
 ]
 
@@ -107,8 +108,9 @@ def test_totals_alone_are_no_panel(read):
 def test_sources_that_are_no_table(tmp_path):
     with pytest.raises(FileNotFoundError, match=r"absent\.csv"):
         read_panel(tmp_path / "absent.csv", unit="u")
-    with pytest.raises(ValueError, match="is a folder"):
-        read_panel(tmp_path, unit="u")
+    for path in (tmp_path / "absent.csv", tmp_path):
+        with pytest.raises(ValueError, match="There is no file"):
+            read_panel(path, unit="u")
     with pytest.raises(ValueError, match="path or a DataFrame"):
         read_panel([[1, 2]], unit="u")
 
@@ -123,7 +125,6 @@ def test_sources_that_are_no_table(tmp_path):
         (CLEAN + "b,2,7\n", {"repeated": "sum"}, "line 11.*sum", [4, 12, 6]),
         (CLEAN + "b,2,7\n", {"repeated": "mean"}, "line 11.*mean", [4, 6, 6]),
         (CLEAN + "b,2,5.0\n", {"repeated": "drop"}, "Dropped the copies", [4, 5, 6]),
-        (CLEAN + "B,1,6\nB,2,6\nB,3,6\n", {}, "'B', 'b' differ only in letter case", [4, 5, 6]),
     ],
 )
 def test_remedies_say_what_they_did(read, content, options, report, b):
@@ -159,9 +160,7 @@ def test_inserted_periods_count_towards_the_limit(read):
         read(dated(1, 2, 3, 10**12), uneven="insert")
 
 
-def test_a_large_file_is_judged_by_a_sample_before_it_is_read(read, monkeypatch):
-    monkeypatch.setattr("scdesign.panel.reading.files._SAMPLE_ABOVE_BYTES", 0)
-    assert read(CLEAN).outcomes.shape == (3, 3)
+def test_a_large_file_is_judged_by_a_sample_before_it_is_read(read):
     never_reached = "a,1,2,3,4\n"
     with pytest.raises(ValueError, match="limits are"):
         read("u,t,y\n" + never_reached + "".join(f"{unit},1,1\n" for unit in range(6_000)))

@@ -1,6 +1,7 @@
 """Tables that read well but would give a wrong answer. Each stops until the user settles it."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from contextlib import suppress
 from difflib import get_close_matches
@@ -55,9 +56,9 @@ def refuse_two_spellings(outcomes: pd.DataFrame, keep: set[str], fills_gaps: boo
     for unit in gappy.sum(axis=1).nsmallest(SPELLINGS_TRIED * fills_gaps).index:
         apart = gappy.index[~gappy.loc[:, gappy.loc[unit]].any(axis=1)]
         # Store 1 and Store 2 differ by more than their spelling.
-        others = [other for other in apart if _digits(other) == _digits(unit)]
-        if not twins and (near := get_close_matches(unit, others, 1, LEAST_LIKENESS)):
-            twins = [unit, *near]
+        others = {_plain(other): other for other in apart if _digits(other) == _digits(unit)}
+        if not twins and (near := get_close_matches(_plain(unit), others, 1, LEAST_LIKENESS)):
+            twins = [unit, others[near[0]]]
     if twins:
         raise ValueError(
             f"{twins[0]!r} and {twins[1]!r} look like two spellings of one unit. If they are, "
@@ -113,6 +114,11 @@ def _is_running(values: np.ndarray) -> bool:
         highest = np.minimum(values[:-1][falls] / 2, FIRST_STEPS * rises.mean())
         return bool((values[1:][falls] < highest).all())
     return abs(values[0]) <= FIRST_STEPS * rises[:FEWEST_RISES].mean()
+
+
+def _plain(name: str) -> str:
+    """A name without its case, accents, spaces and punctuation."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name.casefold())))
 
 
 def _digits(name: str) -> list[str]:

@@ -9,7 +9,7 @@ import random
 import re
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
@@ -22,7 +22,7 @@ from scdesign.basics.labels import listing
 
 from .dates import is_date
 from .labels import MOST_CELLS, Refusal, as_text
-from .table import Layout, places
+from .table import Layout, Rows, places
 
 MOST_BYTES = 40 * MOST_CELLS  # a long table at the limit, with lines of an ordinary length
 MOST_LINES = MOST_CELLS + 1_000  # a line a cell, and room for titles and notes
@@ -34,6 +34,7 @@ TOO_LARGE = (
     f"The file is too large. Unpacked, it may have {MOST_BYTES:,} bytes, {MOST_CELLS:,} lines "
     f"and {PIECE:,} characters in a line. Check that it is the right file, or save a part of it."
 )
+FORMATS = "Formats other than text, .xlsx, Stata and Parquet must first be saved as CSV."
 STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01")  # since Stata 13, and before
 
 
@@ -67,7 +68,6 @@ def open_table(
         raise NoSuchFile(f"There is no file {path}. Check its name and its folder.")
     if path.stat().st_size > MOST_BYTES:
         raise Refusal(TOO_LARGE)
-    formats = "Formats other than text, .xlsx, Stata and Parquet must first be saved as CSV."
     try:
         found = _open(io.BytesIO(path.read_bytes()), layout, encoding, sheet)
         return found.load(), found
@@ -77,10 +77,10 @@ def open_table(
         near = error.object[max(error.start - 10, 0) : error.end + 10]
         raise ValueError(
             f"{path} is not {error.encoding} text, at {near!r}. Save it as UTF-8, or name its "
-            f"code page, such as encoding='cp1252' in Western Europe and the Americas. {formats}"
+            f"code page, such as encoding='cp1252' in Western Europe and the Americas. {FORMATS}"
         ) from None
     except Exception as error:  # each library fails in its own ways on a damaged file
-        advice = f"If it is damaged or encrypted, save or download it again. {formats}"
+        advice = f"If it is damaged or encrypted, save or download it again. {FORMATS}"
         raise ValueError(f"{path} cannot be read ({error}). {advice}") from error
 
 
@@ -144,7 +144,9 @@ def _archive(
     if chosen := _named(names, sheet):
         return _open(archive.open(chosen[0]), layout, encoding, None, depth + 1)
     sources = {}
-    failure: Exception = Refusal(f"Set sheet= to one of the archive's files: {listing(names)}.")
+    failure: Exception = Refusal(
+        f"No file in the archive fits. Set sheet= to one of {listing(names, 12)}. {FORMATS}"
+    )
     for name in names:
         if sheet is None or archive.open(name).read(2) == b"PK":
             try:
@@ -228,7 +230,7 @@ def _text(text: io.TextIOWrapper, layout: Layout) -> Source:
     return Source(header, load, separator, any(1 < length < len(header) for length in lengths))
 
 
-def _split(lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]]:
+def _split(lines: list[str], separator: str) -> Rows:
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     with suppress(csv.Error):  # a cell is absurdly long, as under the wrong separator
         yield from ((reader.line_num, row) for row in reader if any(row))
@@ -243,7 +245,7 @@ def _piece(text: io.TextIOWrapper) -> str:
     return piece + rest
 
 
-def _sample(text: io.TextIOWrapper, separator: str) -> Iterator[list[str]]:
+def _sample(text: io.TextIOWrapper, separator: str) -> Rows:
     """Some rows from all over a file. It is measured piece by piece, and none is kept."""
     text.seek(0)
     size = 0
@@ -255,7 +257,7 @@ def _sample(text: io.TextIOWrapper, separator: str) -> Iterator[list[str]]:
         if size > MOST_BYTES or count > MOST_LINES:
             raise Refusal(TOO_LARGE)
         chosen = random.Random(size).sample(lines, min(len(lines), SAMPLED_LINES))
-        yield from (row for _, row in _split(chosen, separator))
+        yield from _split(chosen, separator)
 
 
 def _workbook(stream: io.BytesIO, layout: Layout, sheet: str | int | None) -> Source:
@@ -267,8 +269,6 @@ def _workbook(stream: io.BytesIO, layout: Layout, sheet: str | int | None) -> So
     titles = [page.title for page in book.worksheets]
     visible = [title for title in titles if book[title].sheet_state == "visible"]
     chosen = visible if sheet is None else _named(titles, sheet)
-    if not titles:
-        raise Refusal("The workbook is in the Strict Open XML format. Save it as a plain .xlsx.")
     if not chosen:
         raise Refusal(f"There is no sheet {sheet!r}. Set sheet= to one of {listing(titles, 12)}.")
     return _choose({title: _sheet(book[title], layout) for title in chosen}, layout)
@@ -277,15 +277,19 @@ def _workbook(stream: io.BytesIO, layout: Layout, sheet: str | int | None) -> So
 def _sheet(page: Any, layout: Layout) -> Source:
     page.reset_dimensions()  # some programs record a wrong extent, which would cut the table short
 
-    def rows() -> Iterator[list[Any]]:
-        return ([_shown(cell) for cell in row] for row in page.iter_rows())
+    def rows() -> Rows:
+        for number, cells in enumerate(page.iter_rows(), start=1):
+            if any(cell.value is not None for cell in cells):
+                yield number, [_shown(cell) for cell in cells]
 
-    start, header = layout.find_header(dict(enumerate(islice(rows(), HEADER_WITHIN), start=1)))
+    start, header = layout.find_header(dict(islice(rows(), HEADER_WITHIN)))
 
     def load() -> pd.DataFrame:
-        body = layout.within_limits(islice(rows(), start, None), header)
-        table = pd.DataFrame([row[: len(header)] for row in body], columns=header, dtype=object)
-        return table.set_axis(pd.RangeIndex(start + 1, start + 1 + len(table), name="row"))
+        if not header:
+            raise Refusal("The sheet is empty, or is Strict Open XML. Save it as a plain .xlsx.")
+        body = ((number, row[: len(header)]) for number, row in rows() if number > start)
+        cells = dict(layout.within_limits(body, header))
+        return pd.DataFrame(cells.values(), pd.Index(list(cells), name="row"), header, dtype=object)
 
     return Source(header, load)
 

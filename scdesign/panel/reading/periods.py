@@ -131,7 +131,9 @@ class Timeline:
     def _dates(self, rows: pd.DataFrame, labels: list[str]) -> list[datetime]:
         def name(i: int) -> str:
             line = rows.index[np.argmax(rows["period"] == labels[i])]
-            place = f"{rows.index.name} {line}" if self.columns else "a heading"
+            place = (
+                f"{rows.index.name} {line}" if self.columns else "a heading, as only unit= is set"
+            )
             return f"{labels[i]!r} ({place})"
 
         readings = self._readings(labels)
@@ -164,7 +166,7 @@ class Timeline:
         elif set(kinds) == {"date"}:
             day_first, month_first = (name(dates.index(None)) for dates in (readings * 2)[:2])
             if self.dayfirst is not None:
-                return f"{day_first} does not fit dayfirst={self.dayfirst}. Correct one of them."
+                return f"{day_first} does not fit dayfirst={self.dayfirst}. Correct the date or the setting."
             return (
                 f"{day_first} cannot have the day first, and {month_first} cannot have the month "
                 "first. Spell all dates alike."

@@ -126,7 +126,8 @@ def complete(outcomes: pd.DataFrame, missing: str, cause: str) -> pd.DataFrame:
         raise ValueError(f"{found} {_advice(outcomes)}")
     handled = _handled(outcomes, missing)
     if handled is None:
-        raise ValueError(f"{found} missing={missing!r} cannot mend that. {_advice(outcomes)}")
+        why = "would leave too little" if missing in DROPS else "has no earlier value to repeat"
+        raise ValueError(f"{found} missing={missing!r} {why}. {_advice(outcomes)}")
     if missing not in DROPS:
         filler = "zero" if missing == "fill_zero" else "the unit's previous one"
         found += f" Filled {gaps.sum():,} value(s) with {filler}."

@@ -3,15 +3,18 @@
 import re
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from difflib import get_close_matches
 from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from scdesign.basics.labels import listing, quote, suggestion
+from scdesign.basics.labels import listing, quote
 
 from .labels import Refusal, as_labels, as_text, check_size
+
+Rows = Iterator[tuple[int, list[Any]]]  # each with its number in the file
 
 SPARE_LABELS = 100  # until the notes and totals are known, so many labels do not count
 
@@ -76,31 +79,33 @@ class Layout:
         """Refuse a table that has too many labels, even if some turn out to be notes."""
         check_size(max(units - SPARE_LABELS, 1), 1 if self.adds_up else times - SPARE_LABELS)
 
-    def within_limits(self, rows: Iterable[list[Any]], header: list[str]) -> Iterator[list[Any]]:
+    def within_limits(self, rows: Rows, header: list[str]) -> Rows:
         """Pass the rows on, at least as wide as the header, until they show too many labels."""
         unit_places = places(self.unit, header)
         time_places = places(self.time, header)
         units = set()
         times = set()
-        for row in rows:
+        for number, row in rows:
             padded = row + [""] * (len(header) - len(row))
             units.add(tuple(padded[place] for place in unit_places))
             times.add(tuple(padded[place] for place in time_places))
             self.check_size(
                 len(units if self.unit else header), len(times if self.time else header)
             )
-            yield padded
+            yield number, padded
 
 
-def places(names: Iterable[Hashable], header: Iterable[str]) -> list[int]:
+def places(names: Iterable[Hashable], header: Sequence[str] | pd.Index) -> list[int]:
     """The place of each name in `header`. An exact match wins over one in another letter case."""
     found = []
     for name in names:
         exact = [i for i, text in enumerate(header) if text == as_text(name)]
         matches = exact or [i for i, text in enumerate(header) if text.casefold() == _fold(name)]
         if not matches:
-            hint = suggestion(pd.Index(header), name, "column")
-            raise Refusal(f"The table has no column {quote(name)}. {hint}")
+            near = get_close_matches(_fold(name), [text.casefold() for text in header], n=1)
+            hint = f"Did you mean {near[0]!r}? " if near else ""
+            columns = f"Name one of its columns: {listing(header, most=12)}."
+            raise Refusal(f"The table has no column {quote(name)}. {hint}{columns}")
         if len(matches) > 1 and as_text(name):
             raise Refusal(f"Several columns are called {quote(name)}. Rename all but one.")
         found.append(matches[0])
