@@ -54,7 +54,7 @@ def test_no_advice_leads_back_to_its_own_message(save):
             advised += 1
             cured += bool(panels)
     # The other files must be corrected by hand. The counts show if a message loses its advice.
-    assert (advised, cured) == (32, 31)
+    assert (advised, cured) == (35, 32)
 
 
 @pytest.mark.parametrize(

@@ -167,7 +167,7 @@ def _sums(ranked: pd.DataFrame) -> Iterator[tuple[str, pd.Index]]:
         return
     allowed = UNEXPLAINED * np.linalg.norm(np.diff(values), axis=1)
     # One QR decomposition gives every unit's least residual, which rules out most at no cost.
-    residuals = np.abs(np.linalg.qr(values[::-1].T, mode="r").diagonal())
+    residuals = np.abs(np.diagonal(np.linalg.qr(values[::-1].T, mode="r")))
     residuals = np.pad(residuals, (0, len(values) - len(residuals)))[::-1]
     for place in np.flatnonzero(residuals[:-2] < allowed[:-2])[: MOST_FITTED // values.size]:
         from scipy.optimize import nnls  # slow to import, and seldom needed

@@ -65,7 +65,7 @@ def without_long_lines(table: pd.DataFrame, source: Source, trusted: bool) -> pd
 
 def without_notes(rows: pd.DataFrame, layout: Layout, date_format: str | None) -> pd.DataFrame:
     """The lines that hold data. Whatever is left out is reported."""
-    is_written = rows["cell"].notna() & (rows["cell"] != "")
+    is_written = rows["cell"].notna() & ~rows["cell"].isin([""])
     if not rows["numeric"].any():
         first = where(rows, is_written)
         raise ValueError(f"No outcome is a number: the first is {first}. Check the column names.")

@@ -139,7 +139,7 @@ class Timeline:
         readings = self._readings(labels)
         whole = [list(filter(None, dates)) for dates in readings if all(dates)]
         if not whole:
-            raise ValueError(self._why_no_dates(labels, readings, name))
+            raise ValueError(self._why_no_dates(labels, name))
         for i, (one, other) in enumerate(zip(whole[0], whole[-1], strict=True)):
             if one != other:
                 raise ValueError(
@@ -154,29 +154,29 @@ class Timeline:
             )
         return whole[0]
 
-    def _why_no_dates(
-        self, labels: list[str], readings: list[list[datetime | None]], name: Callable[[int], str]
-    ) -> str:
+    def _why_no_dates(self, labels: list[str], name: Callable[[int], str]) -> str:
+        readings = self._readings(labels)
         date_format = self._format(labels)
         kinds = kinds_of(labels, date_format)
-        usual = Counter(filter(lambda kind: kind is not None, kinds)).most_common(1)
+        counts = Counter(kind for kind in kinds if kind is not None)
+        if set(kinds) == {"date"} and not date_format:
+            misfits = [name(dates.index(None)) for dates in readings]
+            if self.dayfirst is not None:
+                return f"{misfits[0]} does not fit dayfirst={self.dayfirst}. Check both."
+            return (
+                f"{misfits[0]} cannot have the day first, and {misfits[1]} cannot have the month "
+                "first. Spell all dates alike."
+            )
         if date_format:
             odd = readings[0].index(None)
             found = f"{name(odd)} does not fit the format {date_format!r}."
-        elif set(kinds) == {"date"}:
-            day_first, month_first = (name(dates.index(None)) for dates in (readings * 2)[:2])
-            if self.dayfirst is not None:
-                return f"{day_first} does not fit dayfirst={self.dayfirst}. Correct the date or the setting."
-            return (
-                f"{day_first} cannot have the day first, and {month_first} cannot have the month "
-                "first. Spell all dates alike."
-            )
         else:
-            odd = next((i for i, kind in enumerate(kinds) if usual and kind != usual[0][0]), 0)
+            usual = max(counts, key=counts.__getitem__, default="date")
+            odd = next((i for i, kind in enumerate(kinds) if kind != usual), 0)
             found = f"{name(odd)} is not a date, or a numbered period like the others."
         if advice := self._advice(labels):
             return f"{found} Correct it, or {advice}."
-        if usual:
+        if counts:
             return f"{found} Correct it, or leave it out with exclude={labels[odd]!r}."
         return (
             f"{found} Nor is any other. Check the column names. If these are dates, describe "
@@ -240,7 +240,7 @@ class Timeline:
 
 def _likely_format(labels: list[str], flaws_now: float) -> str | None:
     """The format that gives the most even dates, if it has fewer flaws than `flaws_now`."""
-    scores = {}
+    scores: dict[str, float] = {}
     for pattern, templates in LIKELY_FORMATS.items():
         if found := re.fullmatch(pattern, labels[0]):
             formats = [template.format(*found.groups()) for template in templates]

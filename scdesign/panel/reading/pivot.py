@@ -49,8 +49,8 @@ def combine(rows: pd.DataFrame, repeated: str, missing: str, advise: Advise) -> 
     if repeated == "error" or (repeated == "drop" and differs.any()):
         remedy = "If they are copies, set repeated='drop', or repeated='sum' if each counts."
         if differs.any():
-            remedy = "If they are parts of one value, set repeated= to 'sum' or 'mean'."
-            remedy += " If one corrects the other, remove the old one."
+            remedy = "If one corrects the other, remove the old one. If they are parts of one "
+            remedy += "value, set repeated= to 'sum' or 'mean'."
         raise ValueError(f"{found} {advise(rows.index[sharing])}{remedy}")
     action = "Dropped the copies" if repeated == "drop" else f"Took the {repeated} of each such set"
     warn(f"{found} {action}.", ReadingWarning)

@@ -121,7 +121,7 @@ def melt(table: pd.DataFrame, layout: Layout) -> pd.DataFrame:
         raise ValueError("The table has a header and no values. Check that it was saved whole.")
     rows = pd.DataFrame(index=table.index.repeat(len(columns)))
     rows["cell"] = table.iloc[:, columns].to_numpy().ravel()
-    rows["column"] = np.tile(np.int32(columns), len(table))
+    rows["column"] = np.tile(columns, len(table)).astype(np.int32)
     for key, names in (("unit", layout.unit), ("period", layout.time)):
         if names:
             rows[key] = _joined(table.iloc[:, places(names, table.columns)]).repeat(len(columns))
