@@ -85,6 +85,16 @@ def test_a_units_absent_day_follows_missing(missing, sums, how):
     assert rows_of(read_with_warnings(table, **NAMES, every="week", missing=missing)[0]) == sums
 
 
+def test_a_day_with_an_empty_channel_is_missing():
+    table = daily("2025-01-06", "2025-01-19")
+    online = table.assign(sales=table["sales"].where(table.index != 2) * 10)
+    both = pd.concat([table, online])
+    with pytest.raises(ValueError, match="'A' has none on 2025-01-08"):
+        sc.read_panel(both, **NAMES, every="week")
+    outcomes, _ = read_with_warnings(both, **NAMES, every="week", missing="fill_zero")
+    assert outcomes.loc["A"].tolist() == [67, 77]
+
+
 def orders(per_day):
     rng = np.random.default_rng(0)
     count = 2 * 56 * per_day
@@ -220,3 +230,5 @@ def test_a_struct_is_no_unit():
     table["city"] = [{"state": "TX", "name": city} for city in table["city"]]
     with pytest.raises(ValueError, match="'city' holds lists or structs"):
         sc.read_panel(pytest.importorskip("pyarrow").Table.from_pandas(table), **NAMES)
+    with pytest.raises(ValueError, match="No outcome is a number"):
+        sc.read_panel(table.assign(city="A", sales=list(np.ones((8, 2)))), **NAMES)

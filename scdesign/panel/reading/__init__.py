@@ -151,9 +151,9 @@ def read_panel(
     moments = not_data.subset(moments, selection.within_range(meant, periods) & ~is_excluded)
     if every:
         starts = adding_up.days_to_add(moments, every, rows["unit"].nunique())
-        starts = starts[
-            ~starts.isin(meant[is_excluded]) & (starts.isin(meant) | (uneven != "keep"))
-        ]
+        starts = starts[~starts.isin(meant[is_excluded])]
+        if uneven == "keep":
+            starts = starts[starts.isin(meant)]
         moments = moments[meant[moments.index].isin(starts)]
     rows = selection.in_periods(rows, moments)
 

@@ -99,6 +99,9 @@ def add_up(
     if repeated in ("drop", "mean") and len(sizes) < len(rows):
         rows = combine(rows, repeated, missing, advise).dropna().reset_index()
     rows = rows.assign(day=rows["time"].dt.normalize())
+    if is_regular and missing != "fill_zero":  # a day that lacks one of its parts is missing
+        parts = rows.groupby(["unit", "day"], observed=True)["value"]
+        rows["value"] = rows["value"].where(parts.transform("count") == parts.transform("size"))
     daily = of_parts(rows, ["unit", "day"], "sum", missing).unstack().reindex(columns=starts.index)
 
     is_empty = daily.isna()

@@ -133,9 +133,8 @@ def _giants(sizes: pd.Series) -> pd.Index:
     # Overlapping aggregates, such as the EU and the euro area, still stand apart from their parts.
     stand_apart = (sizes >= rest / 2) & (sizes >= 2 * sizes.shift(-1)) & (count <= len(sizes) / 2)
     leave_enough = count <= len(sizes) - FEWEST_PARTS
-    return sizes.index[
-        : count[is_large & leave_enough & (stand_apart | (count == 1))].max(initial=0)
-    ]
+    possible = is_large & leave_enough & (stand_apart | (count == 1))
+    return sizes.index[: count[possible].max(initial=0)]
 
 
 def _nation_and_regions(ranked: pd.DataFrame) -> pd.Index:

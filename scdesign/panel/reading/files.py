@@ -5,11 +5,10 @@ import gzip
 import io
 import json
 import os
-import random
 import re
 import warnings
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
@@ -230,7 +229,7 @@ def _text(text: io.TextIOWrapper, layout: Layout) -> Source:
     return Source(header, load, separator, any(1 < length < len(header) for length in lengths))
 
 
-def _split(lines: list[str], separator: str) -> Rows:
+def _split(lines: Iterable[str], separator: str) -> Rows:
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     with suppress(csv.Error):  # a cell is absurdly long, as under the wrong separator
         yield from ((reader.line_num, row) for row in reader if any(row))
@@ -251,13 +250,13 @@ def _sample(text: io.TextIOWrapper, separator: str) -> Rows:
     size = 0
     count = 0
     while piece := _piece(text):
-        lines = piece.removesuffix("\n").split("\n")
         size += len(piece)
-        count += len(lines)
+        count += piece.count("\n")
         if size > MOST_BYTES or count > MOST_LINES:
             raise Refusal(TOO_LARGE)
-        chosen = random.Random(size).sample(lines, min(len(lines), SAMPLED_LINES))
-        yield from _split(chosen, separator)
+        offsets = range(0, len(piece), len(piece) // SAMPLED_LINES or 1)
+        starts = {piece.rfind("\n", 0, offset) + 1 for offset in offsets}
+        yield from _split({piece[start : piece.find("\n", start)] for start in starts}, separator)
 
 
 def _workbook(stream: io.BytesIO, layout: Layout, sheet: str | int | None) -> Source:
