@@ -1,47 +1,26 @@
 """From a file to a panel.
 
-`files` reads raw cells, and `table` selects the named columns. `totals_and_notes` and `selection`
-leave out what is not data. `dates` and `numbers` parse the rest, `steps` or `adding_up` settles the
-periods, and `pivot` arranges the values.
+`files` finds the table, and `table` melts it into one row for each cell. `selection` and `not_data`
+leave rows out, `periods` and `numbers` parse the rest, and `pivot` or `adding_up` arranges them.
+`doubts` stops on a panel that would mislead.
 """
 
 import os
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from scdesign.basics.checks import choice, warn
-from scdesign.basics.labels import as_tuple, listing
+from scdesign.basics.checks import choice
+from scdesign.basics.labels import as_tuple
 from scdesign.panel.panel import Panel
-from scdesign.warnings import ReadingWarning
 
-from . import adding_up, numbers
-from .dates import Timeline, of_the_usual_kind
-from .files import open_source
-from .labels import check_size
-from .pivot import (
-    MISSING,
-    REPEATED,
-    add_up,
-    combine,
-    complete,
-    covariate_by_unit,
-    read_units,
-    words_among,
-)
-from .selection import Exclusions, excluded_periods, find_exclusions, find_kept, within_range
+from . import adding_up, doubts, not_data, numbers, pivot, selection
+from .files import open_table
+from .periods import Timeline
 from .steps import UNEVEN
-from .table import Layout, Table, gather
-from .totals_and_notes import (
-    only_periods,
-    only_units,
-    warn_of_aggregates,
-    without_notes,
-    without_totals,
-)
+from .table import Layout, labels_of, melt, places
 
 __all__ = ["read_panel"]
 
@@ -49,7 +28,7 @@ __all__ = ["read_panel"]
 def read_panel(
     source: str | os.PathLike[str] | pd.DataFrame,
     *,
-    unit: Hashable = None,
+    unit: Hashable | list[Hashable] = None,
     time: Hashable | list[Hashable] = None,
     outcome: Hashable = None,
     covariates: Iterable[Hashable] | None = (),
@@ -76,17 +55,17 @@ def read_panel(
         may be one of pandas or of polars.
     unit, time, outcome : label, optional
         Column names. Give all three for a long table, `unit` alone for a table with a column for
-        each period, and `time` alone for one with a column for each unit. `time` may be a list,
-        such as `["year", "month"]`.
+        each period, and `time` alone for one with a column for each unit. `unit` and `time` may
+        be lists, such as `["state", "city"]` and `["year", "month"]`.
     covariates : list, optional
         Columns of further predictors, each constant within a unit.
     weight : label, optional
         The column of population weights, which is constant within a unit.
     encoding : str, optional
-        Of a text file. By default UTF-8, UTF-16 or UTF-32, else Windows-1252 with a warning.
+        Of a text file. By default UTF-8, or what a byte-order mark says.
     sheet : str or int, optional
-        A sheet's name, or its position from 0. By default the one that has the named columns.
-        In a .zip archive, it chooses a file likewise, or else a sheet of the workbook in it.
+        A sheet's name, or its position from 0. By default the visible one that has the named
+        columns. In a .zip archive it names a file or, if no file has that name, a worksheet.
     decimal : {".", ","}, optional
         The decimal mark, where the numbers do not show it.
     dayfirst : bool, optional
@@ -102,8 +81,9 @@ def read_panel(
     exclude : label, list or dict, optional
         Units, periods or columns to leave out. Where a name could be either, give a dict with
         "units" and "periods", alone or among the other names.
-    keep : label or list, optional
-        Columns or units that are data, although they look like a calendar, a flag or a total.
+    keep : label, list or True, optional
+        Columns or units that are data, although they look like a calendar, a flag or a sum of
+        others. True vouches for every unit, and for values that look like running totals.
     periods : tuple, optional
         The first and the last period to read, such as `(2001, 2019)`. Either may be None.
     every : {"day", "week", "month"}, optional
@@ -134,115 +114,83 @@ def read_panel(
     """
     choice(decimal, "decimal", (None, ".", ","))
     choice(dayfirst, "dayfirst", (None, True, False))
-    choice(missing, "missing", MISSING)
-    choice(repeated, "repeated", REPEATED)
+    choice(missing, "missing", pivot.MISSING)
+    choice(repeated, "repeated", pivot.REPEATED)
     choice(uneven, "uneven", UNEVEN)
     choice(every, "every", (None, *adding_up.PERIODS))
     predictors = list(as_tuple(covariates))
     weights = [] if weight is None or weight in predictors else [weight]
-    layout = Layout(unit, _time_columns(time, source), outcome, (*predictors, *weights))
-    timeline = Timeline(dayfirst, date_format, uneven, every)
+    measured = () if outcome is None else (outcome,)
+    layout = Layout(as_tuple(unit), as_tuple(time), measured, (*predictors, *weights), bool(every))
+    trusted = keep is True
+    timeline = Timeline(layout.time, dayfirst, date_format, uneven, every, trusted)
 
-    # The cells that hold data, and the period that each label means.
-    opened = open_source(source, layout, encoding, sheet)
-    table = gather(opened, layout, adds_up=every is not None)
-    style = numbers.Style(decimal, table.numbers.shown_mark(), opened.separator == ",")
-    exclusions = find_exclusions(table, exclude)
-    kept = find_kept(table, keep)
-    table, meant = _data(table, exclusions, kept, timeline)
-    moments = meant
-    if every:
-        meant = adding_up.first_days(moments, every)
-    excluded = excluded_periods(table, meant, exclusions)
-    unwanted = excluded | ~within_range(meant, periods)
-    if every:
-        unwanted = unwanted | adding_up.unfilled(moments, meant, every)
-    table = _without_periods(table, meant.index[unwanted])
+    # One row for each cell that holds data.
+    table, saved = open_table(source, layout, encoding, sheet)
+    if saved.separator:
+        table = not_data.without_long_lines(table, saved, trusted)
+    rows = melt(table, layout)
+    all_units = labels_of(rows, "unit")
+    all_labels = labels_of(rows, "period")
+    layout.check_size(len(all_units), len(all_labels))
+    rows = numbers.scan(rows)
+    style = numbers.Style(decimal, list(numbers.shown_marks(rows)), saved.separator)
+    kept = selection.find_kept([*all_units, *saved.header], keep)
+    rows, named_periods = selection.without_excluded(rows, saved.header, exclude, date_format)
+    parts_left_out = rows["unit"].nunique() < len(all_units)
+    rows = not_data.without_notes(rows, layout, date_format)
+    if not layout.time:
+        rows = not_data.only_periods(rows, date_format, kept)
+    moments = timeline.meanings(rows)
+    if not layout.unit:
+        rows = not_data.only_units(rows, moments, kept)
 
-    # The unit and the period that each cell belongs to.
-    units, unit_places = read_units(list(table.labels(unit).categories))
-    used = meant[table.labels(layout.time).categories]
+    # The periods to read.
+    meant = adding_up.first_days(moments, every) if every else moments
+    is_excluded = selection.excluded_periods(meant, named_periods, [*all_units, *all_labels])
+    moments = not_data.subset(moments, selection.within_range(meant, periods) & ~is_excluded)
     if every:
-        times = adding_up.all_periods(used, every, len(units))
-        times = times[times.isin(used) if uneven == "keep" else ~times.isin(meant[excluded])]
-    else:
-        if repeated == "error":
-            timeline.refuse_collisions(used)
-        times = timeline.periods(used, meant[excluded], len(units))
-    unit_of_cell = table.spread(unit, unit_places)
-    period_of_cell = table.spread(layout.time, times.get_indexer(used))
-    slots = (unit_of_cell * len(times) + period_of_cell).ravel()
+        starts = adding_up.days_to_add(moments, every, rows["unit"].nunique())
+        starts = starts[~starts.isin(meant[is_excluded])]
+        if uneven == "keep":
+            starts = starts[starts.isin(meant)]
+        moments = moments[meant[moments.index].isin(starts)]
+    rows = selection.in_periods(rows, moments)
 
     # One value for each unit and period.
-    values = numbers.read(table.numbers, table.cells, table.where, style)
-    size = len(units) * len(times)
+    rows["value"] = numbers.read(rows, style)
+    advise = partial(pivot.further_column, table, layout)
     if every:
-        own_moments = moments[used.index]
-        moment_of_cell = table.spread(layout.time, pd.factorize(own_moments)[0]).ravel()
-        grid = add_up(table, slots, moment_of_cell, values, size, repeated, missing)
-        if every != "day":  # a day with no row is missing, but a week would hide it
-            label_of_cell = table.spread(layout.time, np.arange(len(used))).ravel()
-            adding_up.warn_of_holes(units, unit_of_cell.ravel(), own_moments.iloc[label_of_cell])
+        found, cause = adding_up.add_up(rows, starts, repeated, missing, advise)
     else:
-        grid = combine(table, slots, values, size, repeated, missing)
-    found = pd.DataFrame(
-        grid.reshape(len(units), -1), units.rename(unit), times.rename(layout.time)
-    )
-    found = without_totals(found, kept, parts_left_out=bool(exclusions.units))
-    outcomes = complete(found, words_among(table, np.isnan(grid)[slots]), missing)
-    warn_of_aggregates(found, outcomes.index, kept)
+        if repeated == "error":
+            timeline.refuse_collisions(moments)
+        times = timeline.periods(moments, meant[is_excluded], rows["unit"].nunique())
+        found = pivot.combine(rows, repeated, missing, advise).unstack().reindex(columns=times)
+        cause = ""
+    units = pivot.in_natural_order(labels_of(rows, "unit"))
+    found = found.set_axis(found.index.astype(object)).reindex(units.index)
+    found = doubts.without_totals(found, kept, parts_left_out)
+    if not trusted:
+        doubts.refuse_two_spellings(found, kept, fills_gaps=missing not in pivot.DROPS)
+    labelled = found.set_axis(pd.Index(units[found.index], name=_name(layout.unit)))
+    outcomes = pivot.complete(labelled, missing, cause + pivot.first_unread(rows))
+    remaining = outcomes.index.astype(str)
+    if not trusted:
+        doubts.refuse_running_totals(outcomes)
+        doubts.refuse_aggregates(found, remaining.difference(kept), are_columns=not layout.unit)
 
-    style = replace(style, usual=table.numbers.shown_mark() or style.usual)
-    described = _covariates(table, units[unit_of_cell[:, 0]], outcomes.index, style)
-    return Panel(outcomes, described[predictors], None if weight is None else described[weight])
-
-
-def _time_columns(time: Any, source: Any) -> tuple[Hashable, ...]:
-    """A tuple names several columns, unless a DataFrame has a column of just that name."""
-    is_label = isinstance(source, pd.DataFrame) and isinstance(time, tuple) and time in source
-    return (time,) if is_label else as_tuple(time)
-
-
-def _data(
-    table: Table, exclusions: Exclusions, kept: set[str], timeline: Timeline
-) -> tuple[Table, pd.Series]:
-    """The table without what is not data, and the period that each of its labels means."""
-    layout = table.layout
-    table = table.without(layout.unit, exclusions.units)
-    if exclusions.periods:
-        # True periods stay for now, so that the hole they leave is known not to be an uneven step.
-        labels = table.labels(layout.time).categories
-        strangers = labels[~of_the_usual_kind(list(labels), timeline.date_format)]
-        table = table.without(layout.time, exclusions.periods.intersection(strangers))
-    table = without_notes(table, timeline.date_format)
-    if layout.time is None:
-        table = only_periods(table, timeline.date_format, kept)
-    if layout.unit is not None:
-        check_size(len(table.labels(layout.unit).categories), 1)
-    meant = timeline.meanings(table)
-    if layout.unit is None:
-        table = only_units(table, pd.Index(meant)[table.labels(layout.time).codes], kept)
-    return table, meant
+    constants = pd.DataFrame(index=outcomes.index)
+    style = style._replace(usual=list(numbers.shown_marks(rows)) or style.usual)
+    for name, place in zip(layout.covariates, places(layout.covariates, saved.header), strict=True):
+        lines = rows[~rows.index.duplicated() & rows["unit"].isin(remaining)]
+        cells = numbers.scan(lines.assign(cell=table.iloc[:, place]))
+        cells["value"] = numbers.read(cells, style)
+        constants[name] = pivot.constant_by_unit(cells, name)[remaining].to_numpy()
+    outcomes = outcomes.rename_axis(columns=_name(layout.time))
+    return Panel(outcomes, constants[predictors], None if weight is None else constants[weight])
 
 
-def _without_periods(table: Table, labels: pd.Index) -> Table:
-    shorter = table.without(table.layout.time, labels)
-    before, after = (part.labels(table.layout.unit).categories for part in (table, shorter))
-    if len(gone := before.difference(after)):
-        warn(
-            f"Left out the unit {listing(gone)}, which has no row in the periods that are read.",
-            ReadingWarning,
-        )
-    return shorter
-
-
-def _covariates(
-    table: Table, unit_of_row: pd.Index, units: pd.Index, style: numbers.Style
-) -> pd.DataFrame:
-    """One value for each unit, of each covariate and of the weight."""
-    covariates = pd.DataFrame(index=units)
-    for name in table.layout.covariates:
-        cells = table.covariates[name]
-        values = numbers.read(numbers.scan(cells), cells, table.row, style)
-        covariates[name] = covariate_by_unit(table, name, values, unit_of_row, units)
-    return covariates
+def _name(columns: tuple[Hashable, ...]) -> Hashable:
+    """The name of an axis whose labels come from these columns."""
+    return " ".join(map(str, columns)) if len(columns) > 1 else next(iter(columns), None)
