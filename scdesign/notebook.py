@@ -1,6 +1,5 @@
 """What the project's notebooks share: one style, plain warnings, and the writing of exhibits."""
 
-import dataclasses
 import io
 import os
 import warnings
@@ -21,15 +20,12 @@ from .basics.labels import locate
 from .display.plots import CONTROL, FAINT, INK, TREATED
 from .display.quick_check import expect
 from .display.wording import Wording
-from .plan import storage
-from .workflow.design import Design, record_of
 
 __all__ = [
     "CONTROL",
     "FAINT",
     "INK",
     "TREATED",
-    "Wording",
     "expect",
     "for_latex",
     "for_plot",

@@ -39,12 +39,6 @@ def workers() -> int | None:
     return int(given)
 
 
-def command_flags() -> list[str] | None:
-    """If a command started this process, the parameters that it has flags for. Else None."""
-    names = os.environ.get("SCDESIGN_FLAGS")
-    return names.split() if names else None
-
-
 def memory() -> float:
     """The computer's memory, in bytes."""
     if sys.platform == "win32":

@@ -52,13 +52,11 @@ def test_delays_and_growth_rates_stay_additive():
     assert not is_amount(markets().pct_change(axis=1).to_numpy()[:, 1:])
 
 
-def test_a_renamed_market_is_known_by_its_history(design):
+def test_a_renamed_market_is_named_with_the_new_ones(design):
     sales = markets().rename(index={"M05": "Fifth"})
     sales.loc["Another"] = 7.0
-    with pytest.raises(ValueError, match="'M05' is now 'Fifth'"):
-        analyse(design, sales)
     with pytest.raises(ValueError, match="new unit 'Fifth', 'Another', so check"):
-        analyse(design, sales * 2)
+        analyse(design, sales)
 
 
 @pytest.mark.parametrize(
