@@ -85,8 +85,10 @@ def read_formatted(labels: list[str], date_format: str) -> list[datetime | None]
 
 def flaws(dates: list[datetime | None]) -> float:
     """The number of repeated dates and of uneven steps. It is infinite if a label is no date."""
-    distinct = pd.DatetimeIndex(sorted({date.replace(tzinfo=None) for date in dates if date}))
-    return len(dates) - len(distinct) + odd_steps(distinct) if all(dates) else float("inf")
+    if not all(dates):
+        return float("inf")
+    distinct = sorted({date.replace(tzinfo=None) for date in dates if date})
+    return len(dates) - len(distinct) + odd_steps(pd.DatetimeIndex(distinct, dtype="M8[us]"))
 
 
 @lru_cache(REMEMBERED)
