@@ -56,7 +56,8 @@ def write_strata(path: Path, searches: Mapping[Key, Stratified]) -> None:
 def read_strata(path: Path) -> dict[Key, Stratified]:
     """The searches in a file. A row that no search could have given is refused."""
     lines = path.read_text("utf-8-sig", errors="replace").splitlines()
-    header, *rows = list(csv.reader(lines)) or [COLUMNS]
+    # Line by line, so that a stray quotation mark spoils only its own.
+    header, *rows = [next(csv.reader([line])) for line in lines] or [COLUMNS]
     if header != COLUMNS:
         raise ValueError(
             f"{path} is not a file of strata, whose first line is {','.join(COLUMNS)}. Name "
