@@ -99,6 +99,7 @@ def test_the_command_keeps_the_rows_that_it_finds_and_adds_the_rest(few, tmp_pat
         ("data,m,seed,labels,treated\nsimulation,2,1,1.11111E+14,15 14\n", "Line 2"),
         ("data,m,seed,labels,treated\nsimulation,2,1,111111121112121,14 15\n", "Line 2"),
         ("data,m,seed,labels,treated\nsimulation,2,1,111111121112121\n", "Line 2"),
+        pytest.param('data,m,seed,labels,treated\n"' + "x\n" * 99_999, "Line 2", id="stray quote"),
         ("city,sales\nWaco,3\n", "not a file of strata"),
     ],
 )
