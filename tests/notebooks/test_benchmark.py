@@ -15,7 +15,7 @@ def test_a_tiny_benchmark_runs(walmart, tmp_path):
     flags = ["--only", "benchmark", "-p", "tiny", "True", "--out", str(tmp_path)]
     run = subprocess.run([sys.executable, "-m", "scdesign", *flags], capture_output=True, text=True)
     assert run.returncode == 0, run.stdout + run.stderr
-    assert (tmp_path / "figures" / "benchmark.png").is_file()
+    assert (tmp_path / "build/figures/benchmark.png").is_file()
     cells = nbformat.read(tmp_path / "notebooks" / "benchmark.ipynb", 4).cells
     (race,) = (cell for cell in cells if "def race(" in cell.source)
     table = BeautifulSoup(race.outputs[0].data["text/html"], "html.parser")
