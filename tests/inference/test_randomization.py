@@ -172,6 +172,7 @@ def test_the_total_holds_a_common_lift_in_enough_draws(every_draw, lift, alpha, 
     assert alpha < 0.1 or np.mean(held) < 1
 
 
+@pytest.mark.slow
 def test_each_of_two_arms_has_an_exact_test_whatever_the_other_arm_does():
     outcomes = rough_outcomes()
     history = sc.Panel(outcomes.iloc[:, :PAST])

@@ -22,6 +22,8 @@ from scdesign_tools.experiment import flags as command_line
 
 from .experiments import numbers, page, refusal, run, summary, text, write
 
+pytestmark = pytest.mark.slow
+
 HISTORY = 84
 LENGTH = 14
 END = HISTORY + LENGTH
@@ -309,7 +311,6 @@ def test_each_build_folder_has_a_random_number_of_its_own():
     assert saved("a/design.json").seed != saved("b/design.json").seed
 
 
-@pytest.mark.slow
 def test_of_two_different_designs_at_once_one_is_refused():
     def status(out):
         words = [sys.executable, "-m", "scdesign", *DESIGN.split(), "--save", "design.json"]

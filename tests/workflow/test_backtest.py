@@ -86,6 +86,7 @@ def test_a_drawn_designs_rates_are_the_mean_over_its_draws(texas):
     assert rates["distance"].is_monotonic_increasing
 
 
+@pytest.mark.slow
 def test_drift_misleads_the_permutation_test_alone():
     steady, drifting = (
         sc.backtest(sc.Panel(values), **WINDOW, trials=80, max_treated=2)["false alarms"]

@@ -122,6 +122,7 @@ def test_an_end_is_like_a_shorter_panel_and_a_second_outcome_is_no_revision(draw
     assert ended.summary() == shorter.summary()
 
 
+@pytest.mark.slow
 def test_power_with_lifts_matches_planting_them():
     """Over ten histories, since one history's few replays state its power only roughly."""
     random = np.random.default_rng(1)
