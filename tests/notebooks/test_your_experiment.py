@@ -26,7 +26,7 @@ def test_the_rehearsal_finds_its_lift_in_a_readers_file(tmp_path):
 
     weights, found, _ = BeautifulSoup(report.read_text("utf-8"), "html.parser").find_all("tbody")
     treated = [cell.text for cell in weights.find_all("th")]
-    extra = 0.1 * table.loc[treated, 44:].sum(axis=None)
+    extra = 0.1 * table.loc[treated, 44:].sum().sum()
     figures = np.reshape([float(cell.text) for cell in found.find_all("td")], (2, 4))
     assert figures[:, 0] == pytest.approx([10, extra], rel=0.1)
     assert figures[:, 3] == pytest.approx([10, extra], abs=0.1)

@@ -102,7 +102,7 @@ def test_the_design_report_says_whom_to_treat_and_what_would_show(design):
 
     power = design.power([7, 14, 28], panel=sc.Panel(history()), proportional=True)
     percents = power.detectable["percent"]
-    to_come = untreated().loc[design.treated.index, DAYS[HISTORY:END]].sum(axis=None)
+    to_come = untreated().loc[design.treated.index, DAYS[HISTORY:END]].sum().sum()
     assert numbers(lift)[0] == pytest.approx(percents[LENGTH], abs=0.05)
     assert numbers(total)[0] == pytest.approx(percents[LENGTH] / 100 * to_come, rel=0.02)
     assert numbers(spend)[0] == pytest.approx(numbers(total)[0] / 2, rel=0.001)
@@ -120,7 +120,7 @@ def test_the_result_report_finds_the_lift_and_its_figures_agree(design, capsys):
     assert "can be told from zero" in certainty
     assert note.startswith("Note: The experiment was planned for 14 days, so later ones are left")
 
-    extra = (sales - untreated()).sum(axis=None)
+    extra = (sales - untreated()).sum().sum()
     for card, truth in ((lift, 100 * LIFT), (total, extra), (returns, extra / 5000)):
         estimate, lower, upper = numbers(card)
         assert lower < truth < upper and estimate == pytest.approx(truth, rel=0.15)
@@ -427,7 +427,7 @@ def test_days_in_place_of_weeks_are_refused_until_they_are_added_up():
 def test_a_closed_test_store_stops_the_analysis_until_a_flag_settles_it(design):
     sales = treated_by(design).iloc[:, :END]
     closed = design.treated.index[0]
-    extra = (sales - untreated()).drop(closed).sum(axis=None, skipna=True)
+    extra = (sales - untreated()).drop(closed).sum().sum()
     sales.loc[closed, DAYS[HISTORY + 4] :] = 0
     write(sales)
     assert re.search(rf"exclude=\[{closed}\].*keep=\[{closed}\].*\n.*--exclude", refusal(ANALYSE))
@@ -480,7 +480,7 @@ def test_a_store_that_was_renamed_in_the_experiment_is_named(design):
 @pytest.mark.parametrize("gap", [[], 0, slice(None)], ids=["no gap", "one store", "all stores"])
 def test_excluded_days_neither_extend_the_experiment_nor_dilute_its_return(design, gap):
     sales = treated_by(design)
-    extra = (sales - untreated()).sum(axis=None)
+    extra = (sales - untreated()).sum().sum()
     days = DAYS[HISTORY + 1 : HISTORY + 4]
     expected = the_librarys_total(design, sales.iloc[:, :END], exclude=list(days))
     sales.iloc[gap, HISTORY + 2] = np.nan

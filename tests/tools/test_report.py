@@ -39,7 +39,7 @@ def lifted(lift):
 
 
 def extra(lift):
-    return (lifted(lift) - untreated()).sum(axis=None)
+    return (lifted(lift) - untreated()).sum().sum()
 
 
 @pytest.fixture(autouse=True)
@@ -87,7 +87,7 @@ def test_the_total_and_the_spend_follow_the_season():
     assert "2 December 2024" in dates and "last year's season" in total
     power = sc.find_controls(sc.Panel(sales.iloc[:, :100]), CHOSEN).power(4, proportional=True)
     percent = power.detectable.loc[4, "percent"]
-    to_come = sales.loc[CHOSEN].iloc[:, 100:].sum(axis=None)
+    to_come = sales.loc[CHOSEN].iloc[:, 100:].sum().sum()
     assert numbers(lift)[0] == pytest.approx(percent, abs=0.05)
     assert numbers(total)[0] == pytest.approx(percent / 100 * to_come, rel=0.02)
     assert numbers(spend)[0] == pytest.approx(numbers(total)[0] / 2, rel=0.001)
@@ -233,7 +233,7 @@ def test_a_near_miss_gets_advice(analyse, monkeypatch, lift, p_value, verdict, i
 
 @pytest.mark.parametrize("is_wider", [True, False])
 def test_ranges_of_very_different_widths_are_explained(analyse, monkeypatch, is_wider):
-    actual = lifted(0.16).loc[CHOSEN].iloc[:, HISTORY:].sum(axis=None)
+    actual = lifted(0.16).loc[CHOSEN].iloc[:, HISTORY:].sum().sum()
 
     def with_ranges(result):
         totals = result.totals.copy()

@@ -173,7 +173,8 @@ def _sums(ranked: pd.DataFrame) -> Iterator[tuple[str, pd.Index]]:
 
         smaller = values[place + 1 :]
         with suppress(RuntimeError):  # it gives up on some degenerate tables
-            is_part = nnls(smaller.T, values[place])[0].round() == 1
+            size = np.linalg.norm(values[place])  # older versions of nnls fail on large numbers
+            is_part = nnls(smaller.T / size, values[place] / size)[0].round() == 1
             error = np.linalg.norm(values[place] - smaller[is_part].sum(axis=0))
             if is_part.sum() > 1 and error < allowed[place]:
                 yield ranked.index[place], ranked.index[place + 1 :][is_part]
