@@ -155,16 +155,18 @@ def _run(path: Path, seconds: int, called_off: threading.Event) -> Marks | None:
         subprocess.Popen(
             command, cwd=folder, env=variables, stdout=file, stderr=file, start_new_session=True
         ) as process,
-        contextlib.ExitStack() as ending,
     ):
-        ending.callback(kernel.end_process, process.pid)
-        while process.poll() is None:
-            if called_off.wait(WAKE_SECONDS) or time.monotonic() > deadline:
-                return Marks(note=f"It was stopped after {limit} s. Allow it more with --timeout.")
-            if _memory_of(process.pid) > MOST_MEMORY:
-                return Marks(
-                    note=f"It was stopped for using over {MOST_MEMORY / 1e9:g} GB of memory."
-                )
+        try:
+            while process.poll() is None:
+                if called_off.wait(WAKE_SECONDS) or time.monotonic() > deadline:
+                    note = f"It was stopped after {limit} s. Allow it more with --timeout."
+                    return Marks(note=note)
+                if _memory_of(process.pid) > MOST_MEMORY:
+                    note = f"It was stopped for using over {MOST_MEMORY / 1e9:g} GB of memory."
+                    return Marks(note=note)
+        finally:
+            if process.poll() is None:
+                kernel.end_process(process.pid)
     if process.returncode == 0:
         return None
     said = log.read_text("utf-8", errors="replace")
