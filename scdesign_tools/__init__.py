@@ -13,6 +13,8 @@ EXTRAS = {
     "lab": ("jupyterlab",),
     "test": ("nbval", "xdist"),
 }
+PAGE_SUFFIXES = (".html", ".htm")  # of the file that --report names
+WORDS = {"true": True, "false": False, "none": None}  # as values of -p, in any letter case
 
 
 class RunError(Exception):

@@ -11,9 +11,9 @@ from pathlib import Path
 from scdesign.basics import environment
 from scdesign.basics.files import write_atomically
 
-from . import EXTRAS, RunError, require
+from . import EXTRAS, PAGE_SUFFIXES, RunError, require
 from .course import STUDENT_CELL_SECONDS
-from .runs import Folders, catalogue, checkout, resource, select
+from .runs import Folders, catalogue, checkout, program, resource, select
 
 CELL_SECONDS = 3600  # far beyond any cell here, so that only a hang meets it
 SIGNALLED = 128  # as in a shell, a run that a signal ends returns this plus the signal's number
@@ -89,9 +89,8 @@ def _carry_out(command: str, flags: list[str]) -> int | None:
 
 
 def _parser(command: str) -> argparse.ArgumentParser:
-    program = "python run_all.py" if checkout() else "scdesign"
     parser = argparse.ArgumentParser(
-        prog=program if command == "run" else f"{program} {command}",
+        prog=" ".join(program() if command == "run" else [*program(), command]),
         description=f"{COMMANDS[command].capitalize()}.",
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
@@ -157,7 +156,7 @@ def _run(options: argparse.Namespace) -> None:
     runs = select(options.only, options.all)
     changes = changes_by_run(runs, dict(options.parameter or ()), options.replications)
     report = options.report
-    if report and (len(runs) > 1 or report.suffix.lower() not in (".html", ".htm")):
+    if report and (len(runs) > 1 or report.suffix.lower() not in PAGE_SUFFIXES):
         raise RunError("--report takes a path ending in .html, and one run, chosen with --only.")
     saved = regenerate(runs, changes, options.out, options.timeout)
     if report and not saved:

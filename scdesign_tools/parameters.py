@@ -7,10 +7,8 @@ from typing import Any
 
 import papermill
 
-from . import RunError, notebook
+from . import WORDS, RunError, notebook
 from .runs import Run
-
-WORDS = {"true": True, "false": False, "none": None}
 
 
 def changes_by_run(

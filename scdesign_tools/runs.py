@@ -189,6 +189,11 @@ def checkout() -> Path | None:
     return notebooks.parent if notebooks.name == "notebooks" else None
 
 
+def program() -> list[str]:
+    """The words that start a command."""
+    return ["python", "run_all.py"] if checkout() else ["scdesign"]
+
+
 @dataclass(frozen=True)
 class Folders:
     """`results` receives `notebooks` and `figures`; `build` holds what is never committed."""

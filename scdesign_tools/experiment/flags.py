@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from scdesign.basics.files import write_atomically
+from scdesign.panel.reading.adding_up import PERIODS
 
-from .. import RunError
-from ..report.page import first_screen, program, require_place_for_report
-from ..runs import Folders
+from .. import WORDS, RunError
+from ..report.page import first_screen, require_place_for_report
+from ..runs import Folders, program
 from .analysis import AnalysisSettings, analyse
 from .exports import READING
 from .planning import DesignSettings, design
@@ -21,7 +22,6 @@ EXAMPLES = {
     "design": "sales.csv --unit city --time week --outcome sales --max-treated 3 --length 8",
     "analyse": "design.json sales.csv --spend 100000",
 }
-WORDS = {"true": True, "false": False, "none": None}
 # Any other setting that looks like a number is a name: the column 1.10 is not the number 1.1.
 NUMBERS = (
     *("length", "max_treated", "fit", "blank", "trials", "alpha", "sheet"),
@@ -137,7 +137,7 @@ def _add_design_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", type=_existing_path, help="the history: CSV, Excel, Stata or Parquet")
     _add_columns(parser, "Give all three, or only --unit or --time for a table that is a grid.")
-    add("--every", choices=("day", "week", "month"), help="add orders or days up into these")
+    add("--every", choices=PERIODS, help="add orders or days up into these")
     add("--length", type=int, metavar="N", help="how many periods it will run (default: 8)")
     add("--max-treated", type=int, metavar="N", help="the most markets to treat (default: 2)")
     add("--expected-return", type=float, metavar="R", help="extra outcome for each 1 spent")

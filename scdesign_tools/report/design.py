@@ -16,7 +16,8 @@ from scdesign.plan.calendar import DAY, Calendar
 from scdesign.plan.specification import Stages
 from scdesign.workflow.design import record_of
 
-from .page import program, render
+from ..runs import program
+from .page import render
 from .pictures import paths_picture
 
 

@@ -15,11 +15,9 @@ from bs4 import BeautifulSoup
 from scdesign.display.wording import Wording
 from scdesign.plan.storage import FORMAT
 
-from .. import RunError
-from ..runs import checkout
+from .. import PAGE_SUFFIXES, RunError
 
 HERE = Path(__file__).parent
-PAGE_SUFFIXES = (".html", ".htm")
 OPENING_BYTES = 100  # of a saved design: they name its format
 TERMINAL_WIDTH = 100
 
@@ -62,11 +60,6 @@ def first_screen(page: str) -> str:
     parts = BeautifulSoup(page, "html.parser").select(".headline")
     texts = (" ".join(part.get_text().split()) for part in parts)
     return "\n".join(textwrap.fill(text, TERMINAL_WIDTH, break_on_hyphens=False) for text in texts)
-
-
-def program() -> list[str]:
-    """The words that start a command."""
-    return ["python", "run_all.py"] if checkout() else ["scdesign"]
 
 
 def require_place_for_report(report: Path, inputs: Iterable[Path | None]) -> None:
